@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bwk_gym.style import export
+from bwk_gym.support.style import export
 
 ROOT = Path(__file__).resolve().parent.parent
 

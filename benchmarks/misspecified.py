@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bwk_gym.envs.lmmp import LMMPEnv
+from bwk_gym.envs.lmmp.env import LMMPEnv
 from bwk_gym.envs.requests import Requests
-from bwk_gym.envs.stochastic import StochasticEnv
+from bwk_gym.envs.stochastic.env import StochasticEnv
 
 
 class HeavyTails(LMMPEnv):

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.docs import ROOT
 from bwk_gym.experiments import run_study
-from bwk_gym.experiments.results import Results
-from bwk_gym.experiments.statistics import mean_and_margin
+from bwk_gym.experiments.report.results import Results
+from bwk_gym.experiments.report.statistics import mean_and_margin
+from bwk_gym.experiments.report.tables import with_margin
 from bwk_gym.experiments.store import open_store
-from bwk_gym.experiments.tables import with_margin
-from bwk_gym.style import agent_styles, band, panels
+from bwk_gym.support.style import agent_styles, band, panels
 
 
 def interval(values: Any, percent: bool = False) -> str:

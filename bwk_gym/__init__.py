@@ -13,8 +13,10 @@ from bwk_gym.base_agent import BaseAgent
 from bwk_gym.envs import register_environments
 from bwk_gym.problem import Problem
 from bwk_gym.rollout import Result, rollout
+from bwk_gym.support.moved import keep_old_names
 
 __all__ = ["Agent", "BaseAgent", "Problem", "Result", "load_agent", "make_agent", "rollout"]
 __version__ = "0.1.0"
 
 register_environments()
+keep_old_names(__name__)

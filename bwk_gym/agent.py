@@ -7,10 +7,10 @@ from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
 
-from bwk_gym import checks, saving
-from bwk_gym.aliases import Info, Observation, PathLike
 from bwk_gym.envs.base import budget_env
 from bwk_gym.problem import Problem
+from bwk_gym.support import checks, saving
+from bwk_gym.support.aliases import Info, Observation, PathLike
 
 ENTRY_POINT_GROUP = "bwk_gym.agents"
 

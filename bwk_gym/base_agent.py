@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from bwk_gym import checks, saving
-from bwk_gym.aliases import Array, Info, Observation, PathLike
 from bwk_gym.problem import Problem
-from bwk_gym.seeding import generator
+from bwk_gym.support import checks, saving
+from bwk_gym.support.aliases import Array, Info, Observation, PathLike
+from bwk_gym.support.seeding import generator
 
 
 @dataclass(eq=False, repr=False)

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array
 from bwk_gym.structures import STRUCTURES, Structure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

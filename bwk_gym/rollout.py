@@ -7,10 +7,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from bwk_gym import checks
 from bwk_gym.agent import Agent
-from bwk_gym.aliases import Array, Indices
 from bwk_gym.envs.base import budget_env
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
 
 CURVE_POINTS = 200
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias, get_args
 
-from bwk_gym.aliases import Array
+from bwk_gym.support.aliases import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.workspace import no_plots, workspace  # noqa: F401
+
 # The first example of a test may wait for Numba to compile.
 settings.register_profile(
     "seeded",

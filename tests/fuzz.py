@@ -18,7 +18,7 @@ import gymnasium as gym
 import pandas as pd
 
 import bwk_gym
-from bwk_gym.assignments import read_agent
+from bwk_gym.cli.arguments import read_agent
 from bwk_gym.experiments.spec import read_spec
 
 STORED = Path(__file__).parent / "format_1"

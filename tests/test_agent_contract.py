@@ -11,8 +11,8 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import bwk_gym
 from bwk_gym.agent import agent_arguments, agent_names
-from bwk_gym.saving import snapshot
-from tests.support import ENV_IDS, fitting_pairs, play, refused, small_env
+from bwk_gym.support.saving import snapshot
+from tests.helpers import ENV_IDS, fitting_pairs, play, refused, small_env
 
 PAIRS = fitting_pairs()
 every_pair = pytest.mark.parametrize(("env_id", "name"), PAIRS)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from tests.support import ENV_IDS, refused, small_env
+from tests.helpers import ENV_IDS, refused, small_env
 
 pytestmark = pytest.mark.parametrize("env_id", ENV_IDS)
 

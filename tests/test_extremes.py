@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import bwk_gym
 from bwk_gym.agent import agent_arguments
-from bwk_gym.saving import snapshot
-from tests.support import fitting_pairs, play, refused
+from bwk_gym.support.saving import snapshot
+from tests.helpers import fitting_pairs, play, refused
 
 
 def arms(rng, k, d, m, unit):

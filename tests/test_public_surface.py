@@ -15,7 +15,7 @@ import typer
 
 from bwk_gym import cli
 from bwk_gym.agent import agent_class, agent_names
-from tests.support import ENV_IDS
+from tests.helpers import ENV_IDS
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODULES = ["bwk_gym" + part for part in ("", ".envs", ".experiments", ".solvers", ".wrappers")]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bwk_gym
-from tests.support import play, refused
+from tests.helpers import play, refused
 
 
 def test_totals_equal_those_of_a_loop_written_by_hand():

@@ -8,10 +8,10 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import bwk_gym
-from bwk_gym import saving
 from bwk_gym.experiments import write_report
 from bwk_gym.experiments.spec import read_spec
-from tests.support import small_env
+from bwk_gym.support import saving
+from tests.helpers import small_env
 
 STORED = Path(__file__).parent / "format_1"
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.study import Study, interval
-from bwk_gym.aliases import Array
-from bwk_gym.experiments.statistics import mean_and_margin
-from bwk_gym.style import band, finish, panels
+from bwk_gym.experiments.report.statistics import mean_and_margin
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.style import band, finish, panels
 
 
 def publish() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import bwk_gym
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study
-from bwk_gym.style import finish, panels
+from bwk_gym.support.style import finish, panels
 
 
 def publish() -> None:

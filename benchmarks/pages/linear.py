@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.study import Study, interval
-from bwk_gym.style import COLOURS, band, finish, panels
+from bwk_gym.support.style import COLOURS, band, finish, panels
 
 
 def publish() -> None:

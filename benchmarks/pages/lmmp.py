@@ -3,7 +3,7 @@ import pandas as pd
 
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study, interval, slope
-from bwk_gym.style import band, finish, panels
+from bwk_gym.support.style import band, finish, panels
 
 
 def publish() -> None:

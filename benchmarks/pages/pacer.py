@@ -8,8 +8,8 @@ from matplotlib.ticker import PercentFormatter
 import bwk_gym
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.study import Study, interval
-from bwk_gym.experiments.statistics import mean_and_margin
-from bwk_gym.style import COLOURS, finish
+from bwk_gym.experiments.report.statistics import mean_and_margin
+from bwk_gym.support.style import COLOURS, finish
 
 _RUN = ["instance_seed", "seed"]
 _KINDS = {"pacer": "Pacer", "ppo, online": "PPO, online", "ppo, pretrained": "PPO, pretrained"}

@@ -4,7 +4,7 @@ import pandas as pd
 
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study, interval
-from bwk_gym.style import finish, panels
+from bwk_gym.support.style import finish, panels
 
 
 def publish() -> None:

@@ -8,8 +8,8 @@ import bwk_gym
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study, interval, slope
 from bwk_agents.stochastic.two_phase import TwoPhase
-from bwk_gym.envs.stochastic import StochasticEnv
-from bwk_gym.style import finish, panels
+from bwk_gym.envs.stochastic.env import StochasticEnv
+from bwk_gym.support.style import finish, panels
 
 
 def publish() -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array
-from bwk_gym.data.table import Table
+from bwk_gym.data.reading.table import Table
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
 
 _NAMES = (
     ("click", "clicks", "clicked"),

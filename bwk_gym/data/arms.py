@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym.aliases import Array
-from bwk_gym.data.names import is_row_label
-from bwk_gym.data.table import Table
+from bwk_gym.data.reading.names import is_row_label
+from bwk_gym.data.reading.table import Table
+from bwk_gym.support.aliases import Array
 
 
 class ArmTable(NamedTuple):

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices
 from bwk_gym.data.ratings import Ratings
-from bwk_gym.files import write_atomically
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.atomic import write_atomically
 
 # Part of the cache's key, so a new recipe never meets an old file.
 _RECIPE = b"embedding 1"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array, PathLike
-from bwk_gym.data.files import open_text, read_bytes
-from bwk_gym.data.numerals import read_number
+from bwk_gym.data.reading.numerals import read_number
+from bwk_gym.data.reading.unpacking import open_text, read_bytes
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, PathLike
 
 _HUB = 0
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array
-from bwk_gym.data.names import find_name, is_row_label
-from bwk_gym.data.numerals import is_number, read_number
-from bwk_gym.data.reader import check_cells
-from bwk_gym.data.table import Table
+from bwk_gym.data.reading.names import find_name, is_row_label
+from bwk_gym.data.reading.numerals import is_number, read_number
+from bwk_gym.data.reading.reader import check_cells
+from bwk_gym.data.reading.table import Table
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
 
 _LONG_COLUMNS = (
     ("user", "user id", "customer", "customer id"),

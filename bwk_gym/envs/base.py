@@ -9,13 +9,13 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Indices, Info, Observation
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.envs.policies import Policy
 from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices, Info, Observation
 
 # A block holds about this many numbers: enough to hide the cost of a NumPy call, yet in cache.
 _BLOCK_NUMBERS = 2**16
@@ -224,7 +224,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
 
 @functools.cache
 def _masking() -> Any:
-    from bwk_gym.envs.masking import fill_mask  # `import bwk_gym` must not wait for Numba.
+    from bwk_gym.envs.masks import fill_mask  # `import bwk_gym` must not wait for Numba.
 
     return fill_mask
 

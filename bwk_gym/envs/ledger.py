@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
 
 # Three payments of 0.1 must fit a budget of 0.3, although their sum in floating point is larger.
 _ROUNDING = 1e-12

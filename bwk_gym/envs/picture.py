@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from bwk_gym.aliases import Array
-from bwk_gym.style import COLOURS, literal
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.style import COLOURS, literal
 
 _MOST_LABELS = 12
 

@@ -5,7 +5,7 @@ from typing import ClassVar, TypeAlias, get_args
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices, Observation
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support.aliases import Array, Indices
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_gym.aliases import Array
+from bwk_gym.support.aliases import Array
 
 
 def round_up(sizes: ArrayLike) -> Array:

@@ -8,9 +8,9 @@ import bwk_gym
 from bwk_gym.agent import build_agent, unmet_need
 from bwk_gym.envs.base import budget_env
 from bwk_gym.experiments.runs import Pairing, make_env
-from bwk_gym.experiments.search import candidates
 from bwk_gym.experiments.sources import make_recipe
 from bwk_gym.experiments.spec import Spec, Variant
+from bwk_gym.experiments.tuning.search import candidates
 from bwk_gym.problem import Problem
 
 

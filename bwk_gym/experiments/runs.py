@@ -4,17 +4,18 @@ import functools
 import hashlib
 import json
 import traceback
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
-from bwk_gym import checks
 from bwk_gym.agent import make_agent
-from bwk_gym.aliases import Array
 from bwk_gym.experiments.sources import Recipe
 from bwk_gym.rollout import Curves, rollout
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
 
 _PULL_POINTS = 25
 _environments: dict[str, gym.Env[Any, Any]] = {}
@@ -52,6 +53,13 @@ class Outcome(NamedTuple):
     figures: dict[str, float]
     curves: dict[str, Array]
     error: str | None = None
+
+
+Backend: TypeAlias = Callable[[Iterable[Run]], Iterator[Outcome]]
+
+
+def crashed(run: Run) -> Outcome:
+    return Outcome(run.key, {}, {}, "The process died; it may have run out of memory.")
 
 
 def run_key(digest: str, instance_seed: int | None, seed: int) -> str:

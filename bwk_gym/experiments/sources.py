@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bwk_gym import checks
+from bwk_gym.support import checks
 
 RELOCATED: dict[str, str] = {}
 """On a cluster's worker: where the copy of each of the driver's paths lies."""

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import PathLike
-from bwk_gym.data.files import open_text, read_bytes
-from bwk_gym.experiments.search import check_space
+from bwk_gym.data.reading.unpacking import open_text, read_bytes
+from bwk_gym.experiments.tuning.search import check_space
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import PathLike
 
 FORMAT_VERSION = 1
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym.aliases import Array, PathLike
 from bwk_gym.experiments.runs import Outcome
-from bwk_gym.files import write_atomically
+from bwk_gym.support.aliases import Array, PathLike
+from bwk_gym.support.atomic import write_atomically
 
 FORMAT_VERSION = 1
 

@@ -13,15 +13,15 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from bwk_gym.aliases import PathLike
-from bwk_gym.experiments.backends import Backend, open_backend
+from bwk_gym.experiments.backends import open_backend
 from bwk_gym.experiments.planning import Cell, plan_cells
-from bwk_gym.experiments.report import render
-from bwk_gym.experiments.results import Results
-from bwk_gym.experiments.runs import Run
+from bwk_gym.experiments.report.page import render
+from bwk_gym.experiments.report.results import Results
+from bwk_gym.experiments.runs import Backend, Run
 from bwk_gym.experiments.spec import Spec, read_spec
 from bwk_gym.experiments.store import Store, open_store
-from bwk_gym.experiments.tuning import tune
+from bwk_gym.experiments.tuning.trials import tune
+from bwk_gym.support.aliases import PathLike
 
 _PACKAGES = ("bwk-gym", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
 

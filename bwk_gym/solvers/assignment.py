@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support.aliases import Array, Indices
 
 
 def best_assignment(values: Array, stock: Array) -> Indices:

@@ -1,7 +1,7 @@
 """The Bellman equations of a conversion problem with one whole budget (Cheung and Li, eq. 1)."""
 
-from bwk_gym.aliases import Array, Mask
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.compiled import kernel
 
 MOST_STATES = 10**7
 MOST_WORK = 10**10

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices, Mask
 from bwk_gym.problem import Problem
 from bwk_gym.solvers.pulls import PullPlanner, common_budget
+from bwk_gym.support.aliases import Array, Indices, Mask
 
 _TIE = 1e-8
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices
-from bwk_gym.compiled import kernel
 from bwk_gym.solvers.lp import solve_lp
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.compiled import kernel
 
 _MOST_ITERATIONS = 5000
 # Querying between the best prices so far and the master's damps their oscillation.

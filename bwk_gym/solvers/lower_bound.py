@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array
-from bwk_gym.compiled import kernel
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.compiled import kernel
 
 _TIE = 1e-10
 _MOST_WORK = 2e9

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Indices
 from bwk_gym.solvers.simplex import simplex
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
 
 
 class Solution(NamedTuple):

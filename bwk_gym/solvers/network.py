@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bwk_gym.aliases import Array
 from bwk_gym.solvers.lp import Solution, solve_lp
 from bwk_gym.structures import NetworkStructure
+from bwk_gym.support.aliases import Array
 
 
 def solve_network(network: NetworkStructure, capacities: Array, first_period: int = 0) -> Solution:

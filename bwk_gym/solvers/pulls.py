@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Mask
-from bwk_gym.compiled import kernel
 from bwk_gym.solvers.lp import cold_basis, solve_lp
 from bwk_gym.solvers.simplex import simplex
+from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.compiled import kernel
 
 
 class PullPlanner:

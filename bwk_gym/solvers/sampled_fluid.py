@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices
 from bwk_gym.solvers.fluid import Plan, Sample, greedy_mean, solve_fluid, solve_periods
+from bwk_gym.support.aliases import Array, Indices
 
 ACCURACY = 1e-3
 _STANDARD_ERRORS = 4

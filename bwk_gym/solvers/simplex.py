@@ -6,8 +6,8 @@ matter. An answer counts only once it has been proved against the original data.
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.compiled import kernel
 
 # A difference this much smaller than its terms is rounding error, and is set to zero.
 _CANCELLATION = 1e-11

@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bwk_gym.aliases import Info, Observation
 from bwk_gym.envs.base import budget_env
 from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
+from bwk_gym.support.aliases import Info, Observation
 
 _LIMIT = 10.0
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bwk_gym.envs.ledger import Ledger
-from bwk_gym.envs.masking import fill_mask
+from bwk_gym.envs.masks import fill_mask
 
 
 def test_rounding_does_not_refuse_a_payment_that_fits():

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from tests.support import ENV_IDS, refused, small_env
+from tests.helpers import ENV_IDS, refused, small_env
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)

@@ -7,9 +7,9 @@ import pytest
 
 import bwk_gym
 from bwk_gym.experiments import run_study, write_report
-from bwk_gym.experiments.search import candidates
 from bwk_gym.experiments.store import open_store
-from tests.support import refused
+from bwk_gym.experiments.tuning.search import candidates
+from tests.helpers import refused
 
 pytestmark = pytest.mark.usefixtures("workspace", "no_plots")
 

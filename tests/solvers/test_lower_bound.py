@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from bwk_gym.envs.linear_instances import toy_instance
+from bwk_gym.envs.linear.instances import toy_instance
 from bwk_gym.solvers import solve_lower_bound, solve_relaxed_bound
 
 

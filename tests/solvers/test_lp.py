@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from bwk_gym.solvers import lp, solve_lp
-from tests.support import refused
+from tests.helpers import refused
 
 seeds = st.integers(0, 2**32)
 

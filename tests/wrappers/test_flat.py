@@ -3,7 +3,7 @@ import pytest
 from stable_baselines3.common.env_checker import check_env
 
 from bwk_gym.wrappers import FlatView
-from tests.support import ENV_IDS, small_env
+from tests.helpers import ENV_IDS, small_env
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.estimators.arm_bounds import ArmBounds, make_radius
-from bwk_agents.masks import read_mask
-from bwk_agents.needs import whole_budget_at_start
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Array, Mask, Observation
-from bwk_gym.compiled import kernel
+from bwk_agents.support.masks import read_mask
+from bwk_agents.support.needs import whole_budget_at_start
+from bwk_gym import BaseAgent, Problem
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.compiled import kernel
 
 
 @dataclass(eq=False, kw_only=True)

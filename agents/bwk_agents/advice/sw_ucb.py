@@ -7,8 +7,8 @@ import numpy as np
 
 from bwk_agents.estimators.arm_bounds import ArmBounds, make_radius
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 # Clipping reward bounds at 1 would tie all arms in a short window, and leave most of them untried.
 _UNCLIPPED = (0.0, 1e3)

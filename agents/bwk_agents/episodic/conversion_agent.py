@@ -8,11 +8,12 @@ import numpy as np
 
 from bwk_agents.episodic.oracles import make_oracle
 from bwk_agents.estimators.oracle import History
-from bwk_agents.log import Log
-from bwk_agents.offers import read_request
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Array, Indices, Observation
+from bwk_agents.support.offers import read_request
+from bwk_agents.support.row_log import Log
+from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import ConversionStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 _SIGNS = np.array([-1.0, 0.0, 1.0])[:, None, None]
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.episodic.single_episode import SingleEpisodeAgent
-from bwk_agents.log import Log
-from bwk_agents.masks import best_or_skip, read_mask
-from bwk_agents.offers import read_request
-from bwk_agents.sampling import pick
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.masks import best_or_skip, read_mask
+from bwk_agents.support.offers import read_request
+from bwk_agents.support.row_log import Log
+from bwk_agents.support.sampling import pick
 from bwk_gym.solvers.fluid import Sample, solve_periods
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.episodic.conversion_agent import ConversionAgent
-from bwk_agents.log import Log
-from bwk_agents.masks import read_mask
-from bwk_agents.offers import past_requests, read_request, usable_budget
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.masks import read_mask
+from bwk_agents.support.offers import past_requests, read_request, usable_budget
+from bwk_agents.support.row_log import Log
 from bwk_gym.solvers import bellman
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

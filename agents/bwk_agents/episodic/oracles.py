@@ -10,8 +10,9 @@ from bwk_agents.estimators.neural import Neural
 from bwk_agents.estimators.oracle import Oracle
 from bwk_agents.estimators.standardiser import Standardiser
 from bwk_agents.estimators.tabular import Tabular
-from bwk_gym import Problem, checks
+from bwk_gym import Problem
 from bwk_gym.structures import ConversionStructure
+from bwk_gym.support import checks
 
 _ORACLE_FOR_FORM = {
     "arm": "tabular",

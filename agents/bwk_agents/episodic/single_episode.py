@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from bwk_agents.episodic.conversion_agent import ConversionAgent
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

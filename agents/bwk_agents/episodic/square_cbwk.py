@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit
 
 from bwk_agents.episodic.single_episode import SingleEpisodeAgent
-from bwk_agents.offers import read_request
-from bwk_agents.sampling import pick
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.offers import read_request
+from bwk_agents.support.sampling import pick
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym import checks
-from bwk_gym.aliases import Array
-from bwk_gym.compiled import kernel
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.compiled import kernel
 
 
 class Radius(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bwk_agents.masks import best_or_skip
-from bwk_gym.aliases import Array, Mask
+from bwk_agents.support.masks import best_or_skip
+from bwk_gym.support.aliases import Array, Mask
 
 
 class ArmRidge:

@@ -8,8 +8,8 @@ import scipy
 from numpy.typing import NDArray
 
 from bwk_agents.estimators.oracle import History
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
 
 
 def expit(scores: Array) -> Array:

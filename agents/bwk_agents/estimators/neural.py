@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from bwk_agents.estimators.generalised_linear import norms
 from bwk_agents.estimators.oracle import History
 from bwk_agents.estimators.standardiser import Standardiser
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
 
 
 class Neural:

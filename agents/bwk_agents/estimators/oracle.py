@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support.aliases import Array, Indices
 
 
 class History(NamedTuple):

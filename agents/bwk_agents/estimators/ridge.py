@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Mask
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.compiled import kernel
 
 # Rank-one updates of an inverse drift, so it is computed afresh this often.
 _REFACTOR_EVERY = 1024

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bwk_gym.aliases import Array
+from bwk_gym.support.aliases import Array
 
 
 class Standardiser:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bwk_agents.estimators.oracle import History
-from bwk_gym.aliases import Array, Indices
+from bwk_gym.support.aliases import Array, Indices
 
 
 class Tabular:

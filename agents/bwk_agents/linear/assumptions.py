@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from bwk_gym import Problem, checks
+from bwk_gym import Problem
 from bwk_gym.structures import LinearStructure
+from bwk_gym.support import checks
 
 
 class Assumptions(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bwk_gym.aliases import Array
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.compiled import kernel
 
 
 @kernel

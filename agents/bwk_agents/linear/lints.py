@@ -6,9 +6,9 @@ import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.reward_only import RewardOnlyAgent
-from bwk_agents.masks import best_or_skip
-from bwk_gym import checks
-from bwk_gym.aliases import Observation
+from bwk_agents.support.masks import best_or_skip
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.reward_only import RewardOnlyAgent
-from bwk_gym.aliases import Observation
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

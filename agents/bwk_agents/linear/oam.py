@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_agents.features import read_class
 from bwk_agents.linear.testing_agent import TestingAgent, greedy_and_evidence
-from bwk_gym import checks
-from bwk_gym.aliases import Observation
+from bwk_agents.support.features import read_class
 from bwk_gym.solvers import solve_lower_bound
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -8,11 +8,12 @@ import numpy as np
 
 from bwk_agents.estimators.arm_ridge import ArmRidge
 from bwk_agents.estimators.ridge import Ridge
-from bwk_agents.features import count_regressions, read_class
 from bwk_agents.linear.assumptions import assume
-from bwk_gym import BaseAgent, checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.features import count_regressions, read_class
+from bwk_gym import BaseAgent
 from bwk_gym.structures import LinearStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_agents.features import read_class
 from bwk_agents.linear.assumptions import proven_threshold
 from bwk_agents.linear.lagrangian import ascend, gradient_and_information
 from bwk_agents.linear.testing_agent import TestingAgent, greedy_and_evidence
-from bwk_agents.sampling import pick
-from bwk_gym import checks
-from bwk_gym.aliases import Observation
+from bwk_agents.support.features import read_class
+from bwk_agents.support.sampling import pick
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 # For phase k: z_k / z_0, and p_k / z_k.
 _SCHEDULES: dict[str, Callable[[int], tuple[float, float]]] = {

@@ -6,12 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
-from bwk_agents.features import count_regressions, read_class
 from bwk_agents.linear.assumptions import assume, practical_threshold
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Array, Observation
-from bwk_gym.compiled import kernel
+from bwk_agents.support.features import count_regressions, read_class
+from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import LinearStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.compiled import kernel
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,9 +6,9 @@ arm's probability, and leave the rest to the skip.
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Mask
-from bwk_gym.compiled import kernel
 from bwk_gym.solvers import solve_lp
+from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.compiled import kernel
 
 
 @kernel

@@ -8,10 +8,10 @@ import numpy as np
 from bwk_agents.estimators.doubly_robust import DoublyRobust
 from bwk_agents.lmmp.allocation import exact_allocation, maximum_first
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
-from bwk_agents.masks import read_mask
-from bwk_agents.sampling import pick
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Mask, Observation
+from bwk_agents.support.masks import read_mask
+from bwk_agents.support.sampling import pick
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 
 @dataclass(eq=False, kw_only=True)

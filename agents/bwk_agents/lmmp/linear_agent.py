@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bwk_agents.features import Features
-from bwk_agents.needs import some_budget
+from bwk_agents.support.features import Features
+from bwk_agents.support.needs import some_budget
 from bwk_gym import BaseAgent, Problem
-from bwk_gym.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Observation
 
 _MOST_PLAIN_ARMS = 256
 

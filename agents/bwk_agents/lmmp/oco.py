@@ -7,11 +7,11 @@ import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
-from bwk_agents.masks import best_or_skip, read_mask
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.masks import best_or_skip, read_mask
 from bwk_gym.solvers.fluid import Sample, solve_periods
 from bwk_gym.solvers.pulls import common_budget
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bwk_agents.masks import read_mask
 from bwk_agents.pacer.beliefs.beta import BetaBelief
 from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
 from bwk_agents.pacer.beliefs.linear import LinearBelief
@@ -18,9 +17,11 @@ from bwk_agents.pacer.planners.dynamic import DynamicPlanner
 from bwk_agents.pacer.planners.lp import LPPlanner
 from bwk_agents.pacer.planners.network import NetworkPlanner
 from bwk_agents.pacer.planners.prices import PricePlanner
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.masks import read_mask
+from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 BELIEFS: dict[str, type[Belief]] = {
     "gaussian": GaussianBelief,

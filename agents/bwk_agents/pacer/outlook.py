@@ -4,7 +4,7 @@ import numpy as np
 
 from bwk_agents.pacer.parts import Belief
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Mask, Observation
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 _CHECKPOINTS = 32
 # Before any evidence, both forecasts count as having been this far out for a tenth of an episode.

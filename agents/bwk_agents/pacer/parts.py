@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Mask, Observation
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 
 class Estimate(NamedTuple):

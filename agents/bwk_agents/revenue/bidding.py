@@ -5,9 +5,10 @@ Their defaults are that paper's figures for iPinYou campaign 2997. Another log n
 
 from dataclasses import dataclass
 
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Observation
+from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import BiddingStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_gym import BaseAgent, Problem, checks
-from bwk_gym.aliases import Observation
+from bwk_gym import BaseAgent, Problem
 from bwk_gym.solvers.network import solve_network
 from bwk_gym.structures import NetworkStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -14,7 +14,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from bwk_agents.rl.batch import Batch
-from bwk_gym.aliases import Array
+from bwk_gym.support.aliases import Array
 
 
 class _Spaces(gym.Env[Any, Any]):

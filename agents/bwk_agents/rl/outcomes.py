@@ -1,8 +1,8 @@
 """What PPO is told of a round."""
 
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
 from bwk_gym.structures import BiddingStructure
+from bwk_gym.support.aliases import Array, Observation
 
 
 def outcomes_of(

@@ -12,9 +12,10 @@ from bwk_agents.rl.extra import need
 from bwk_agents.rl.outcomes import outcomes_of
 from bwk_agents.rl.simulators import Simulators
 from bwk_agents.rl.summary import FeedbackSummary
-from bwk_gym import BaseAgent, checks
-from bwk_gym.aliases import Array, Observation
+from bwk_gym import BaseAgent
 from bwk_gym.envs.base import budget_env
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.wrappers.flat import Flattener
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bwk_agents.rl.outcomes import outcomes_of
 from bwk_agents.rl.summary import FeedbackSummary
-from bwk_gym.aliases import Array, Indices, Observation
 from bwk_gym.envs.base import BudgetEnv
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 # Keeps the simulators' episodes and instances apart from any seed that a user would pick.
 _FIRST_SEED = 2**40

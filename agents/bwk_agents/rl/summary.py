@@ -3,9 +3,9 @@
 import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
-from bwk_agents.features import Features
+from bwk_agents.support.features import Features
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Observation
 
 
 class FeedbackSummary:

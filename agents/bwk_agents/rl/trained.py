@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bwk_agents.rl.extra import need
-from bwk_gym import BaseAgent, checks
-from bwk_gym.aliases import Observation
+from bwk_gym import BaseAgent
 from bwk_gym.envs.spaces import observation_space
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 from bwk_gym.wrappers.flat import Flattener
 
 _LIBRARIES = dict.fromkeys(("PPO", "A2C", "DQN"), "stable_baselines3")

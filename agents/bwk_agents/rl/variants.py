@@ -6,8 +6,8 @@ import numpy as np
 
 from bwk_agents.rl.batch import Batch
 from bwk_agents.rl.ppo import PPO
-from bwk_gym import checks
-from bwk_gym.aliases import Array
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
 
 
 @dataclass(eq=False, kw_only=True)

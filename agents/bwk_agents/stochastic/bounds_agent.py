@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from bwk_agents.estimators.arm_bounds import ArmBounds, make_radius
-from bwk_agents.needs import whole_budget_at_start
-from bwk_agents.sampling import pick
+from bwk_agents.support.needs import whole_budget_at_start
+from bwk_agents.support.sampling import pick
 from bwk_gym import BaseAgent, Problem
-from bwk_gym.aliases import Array, Mask, Observation
 from bwk_gym.solvers.pulls import PullPlanner
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 
 @dataclass(eq=False, kw_only=True)

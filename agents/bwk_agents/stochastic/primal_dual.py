@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_agents.masks import read_mask
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Mask, Observation
-from bwk_gym.compiled import kernel
+from bwk_agents.support.masks import read_mask
 from bwk_gym.solvers.pulls import common_budget
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.compiled import kernel
 
 
 @dataclass(eq=False, kw_only=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_agents.masks import best_or_skip, read_mask
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_gym import checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.masks import best_or_skip, read_mask
 from bwk_gym.solvers.diagnostics import Relaxations
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)

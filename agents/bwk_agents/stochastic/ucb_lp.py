@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_gym import checks
-from bwk_gym.aliases import Observation
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Observation
 
 
 @dataclass(eq=False, kw_only=True)

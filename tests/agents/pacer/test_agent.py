@@ -6,7 +6,7 @@ import pytest
 import bwk_gym
 from bwk_agents.pacer import Belief, Estimate, Planner
 from bwk_agents.pacer.agent import BELIEFS, PLANNERS
-from tests.support import ENV_IDS, play, refused, share, small_env
+from tests.helpers import ENV_IDS, play, refused, share, small_env
 
 BIASED = {"budget": 10_000, "forecaster": "perfect"}
 

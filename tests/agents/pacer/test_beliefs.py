@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 import bwk_gym
 from bwk_agents.pacer.optimism import deviations, hopeful_outcomes
-from tests.support import play
+from tests.helpers import play
 
 
 def taught(env, belief, rounds):

@@ -7,7 +7,7 @@ import pytest
 import bwk_gym
 from bwk_agents.pacer.beliefs.beta import BetaBelief
 from bwk_agents.pacer.planners.decomposition import resource_values
-from tests.support import play, share
+from tests.helpers import play, share
 
 
 def exact_value(fares, usage, probs, capacities):

@@ -6,8 +6,8 @@ import numpy as np
 
 from bwk_agents.pacer.beliefs.offers import OfferBelief
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
 from bwk_gym.structures import ConversionStructure
+from bwk_gym.support.aliases import Array, Observation
 
 _MOST_BORROWED_TRIALS = 20
 

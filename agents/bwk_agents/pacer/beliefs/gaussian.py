@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bwk_agents.features import read_class
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.parts import Estimate
-from bwk_gym import Problem, checks
-from bwk_gym.aliases import Array, Observation
-from bwk_gym.compiled import kernel
+from bwk_agents.support.features import read_class
+from bwk_gym import Problem
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.compiled import kernel
 
 # How many observations a guess at the noise is worth.
 _NOISE_PRIOR = 3.0

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
-from bwk_agents.features import Features
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.parts import Estimate
+from bwk_agents.support.features import Features
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
-from bwk_gym.compiled import kernel
 from bwk_gym.structures import LinearStructure
+from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.compiled import kernel
 
 _PENALTY = 0.1
 

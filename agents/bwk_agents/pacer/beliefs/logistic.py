@@ -4,11 +4,12 @@ import numpy as np
 
 from bwk_agents.estimators.generalised_linear import expit, fit_logistic, norms
 from bwk_agents.estimators.standardiser import Standardiser
-from bwk_agents.log import Log
 from bwk_agents.pacer.beliefs.offers import OfferBelief
-from bwk_gym import Problem, checks
-from bwk_gym.aliases import Array, Observation
+from bwk_agents.support.row_log import Log
+from bwk_gym import Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
 
 _WAVES, _WAVE_HEIGHT = 48, 2.0
 _REFIT_GROWTH = 1.15

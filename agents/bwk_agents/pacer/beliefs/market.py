@@ -6,9 +6,9 @@ import numpy as np
 
 from bwk_agents.pacer.parts import Belief, Estimate
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
-from bwk_gym.compiled import kernel
 from bwk_gym.structures import BiddingStructure
+from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.compiled import kernel
 
 _MEMORY = 3000  # Auctions
 

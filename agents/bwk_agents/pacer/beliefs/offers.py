@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from bwk_agents.pacer.parts import Belief, Estimate
-from bwk_gym.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Observation
 
 
 class OfferBelief(Belief):

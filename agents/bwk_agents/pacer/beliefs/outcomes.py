@@ -6,8 +6,8 @@ import numpy as np
 
 from bwk_agents.pacer.parts import Belief, Estimate
 from bwk_gym import Problem
-from bwk_gym.aliases import Observation
 from bwk_gym.structures import BiddingStructure, ConversionStructure
+from bwk_gym.support.aliases import Observation
 
 
 class OutcomeBelief(Belief):

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym.aliases import Array, Indices
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.compiled import kernel
 
 QUANTILES = 8
 _SWEEPS = 10

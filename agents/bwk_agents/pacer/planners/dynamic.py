@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bwk_agents.offers import past_requests, read_request, usable_budget
 from bwk_agents.pacer.optimism import deviations
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
+from bwk_agents.support.offers import past_requests, read_request, usable_budget
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Indices, Observation
 from bwk_gym.solvers import bellman
 from bwk_gym.structures import ConversionStructure
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 _MOST_DECISIONS = 2 * 10**6
 _REQUESTS_A_PLAN = 2400

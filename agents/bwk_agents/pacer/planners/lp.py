@@ -4,10 +4,10 @@ import numpy as np
 
 from bwk_agents.pacer.optimism import hopeful_outcomes
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
-from bwk_agents.sampling import pick
+from bwk_agents.support.sampling import pick
 from bwk_gym import Problem
-from bwk_gym.aliases import Observation
 from bwk_gym.solvers.pulls import PullPlanner
+from bwk_gym.support.aliases import Observation
 
 
 class LPPlanner(Planner):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bwk_agents.features import read_class
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
 from bwk_agents.pacer.planners.decomposition import QUANTILES, bid_price, resource_values
+from bwk_agents.support.features import read_class
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Observation
 from bwk_gym.structures import NetworkStructure
+from bwk_gym.support.aliases import Array, Observation
 
 _MOST_LEVELS = 256
 _MOST_WORK = 3 * 10**8

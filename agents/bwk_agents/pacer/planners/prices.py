@@ -7,8 +7,8 @@ import numpy as np
 from bwk_agents.pacer.optimism import hopeful_outcomes
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
 from bwk_gym import Problem
-from bwk_gym.aliases import Array, Mask, Observation
-from bwk_gym.compiled import kernel
+from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.compiled import kernel
 
 _MOST_KEPT, _PASSES, _BATCH = 1024, 2, 16
 _ADAPTATION = 0.1

@@ -1,0 +1,1 @@
+"""Helpers that several agents share: reading observations, and choosing an arm."""

@@ -1,0 +1,46 @@
+"""Each arm's features, as the linear agents see them."""
+
+import math
+
+import numpy as np
+
+from bwk_gym import Problem
+from bwk_gym.structures import LinearStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
+
+
+def read_class(obs: Observation, n_classes: int) -> int:
+    request_class = int(obs["request_class"])
+    if not 0 <= request_class < n_classes:
+        raise ValueError(f"obs['request_class'] is {request_class}; give 0 to {n_classes - 1}.")
+    return request_class
+
+
+def count_regressions(problem: Problem, dim: int) -> int:
+    """One for each class, unless they are known to share θ. Too many or too large are refused."""
+    count = 1 if isinstance(problem.structure, LinearStructure) else problem.n_classes
+    checks.fits_in_memory("A regression for each class, at 2 dim²,", 2 * count * dim**2)
+    return count
+
+
+class Features:
+    """Checked contexts of size about 1. Without contexts, each arm gets a feature of its own."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.dim = problem.dim if problem.contextual else problem.n_arms
+        self.n_models = count_regressions(problem, self.dim)
+        self._shape = (problem.n_arms, problem.dim)
+        self._n_classes = problem.n_classes
+        self._scale = problem.context_scale
+        self._one_hot = None if problem.contextual else np.eye(problem.n_arms)
+
+    def __call__(self, obs: Observation) -> tuple[int, Array]:
+        """The request's class, and a row of features for each arm."""
+        request_class = read_class(obs, self._n_classes)
+        if self._one_hot is not None:
+            return request_class, self._one_hot
+        contexts = np.ascontiguousarray(obs["context"], np.float64)
+        if contexts.shape != self._shape or not math.isfinite(np.vdot(contexts, contexts)):
+            checks.array("obs['context']", contexts, self._shape)
+        return request_class, contexts if self._scale == 1 else contexts / self._scale

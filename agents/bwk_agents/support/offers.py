@@ -1,0 +1,29 @@
+"""Reading a conversion problem's observation."""
+
+import numpy as np
+
+from bwk_gym import Problem
+from bwk_gym.structures import ConversionStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Observation
+
+
+def read_request(obs: Observation, problem: Problem) -> Array:
+    """A row for each arm: its features, payoff and cost."""
+    rows = np.concatenate([obs["context"], obs["payoff"][:, None], obs["cost"]], axis=1)
+    shape = problem.n_arms, problem.dim + 2
+    is_sound = rows.shape == shape and rows.dtype == np.float64 and np.isfinite(rows).all()
+    return rows if is_sound else checks.array("obs", rows, shape)
+
+
+def past_requests(problem: Problem) -> Array:
+    """(M, H, K, d + 2): the unlabelled episodes, with rows as `read_request` gives them."""
+    known = problem.structure
+    assert isinstance(known, ConversionStructure)
+    parts = known.past_contexts, known.past_payoffs[..., None], known.past_costs[..., None]
+    return np.concatenate(parts, axis=3)
+
+
+def usable_budget(problem: Problem, budget: float) -> int:
+    """More than this cannot be spent."""
+    return int(min(budget, problem.horizon * problem.cost_scale[0]))

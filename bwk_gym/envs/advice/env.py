@@ -1,0 +1,178 @@
+"""BwK-Advice-v0: time-varying demand, with a forecast of its total."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bwk_gym.data.arms import ArmTable
+from bwk_gym.envs.advice.demand import MODELS, build_model, read_series
+from bwk_gym.envs.advice.forecasts import Advice, Forecaster
+from bwk_gym.envs.advice.hard_instances import LOWER_BOUNDS
+from bwk_gym.envs.base import BudgetEnv
+from bwk_gym.envs.policies import Mixture
+from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.stochastic.arms import Arms, OutcomeSampler, arm_table
+from bwk_gym.solvers.diagnostics import Diagnostics, diagnose
+from bwk_gym.solvers.pulls import PullPlanner
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices, Observation
+
+
+class AdviceEnv(BudgetEnv):
+    """A stochastic bandit whose outcomes are multiplied by a demand that is seen only afterwards.
+
+    The model of Lyu and Cheung (2023).
+
+    ## Action Space
+    `Discrete(K + 1)`: an arm, or K to skip.
+
+    ## Observation Space
+    The shared dictionary. `demand_forecast` is the current prediction of the episode's total.
+
+    ## Rewards
+    The round's demand, `info["demand"]`, times the arm's outcome for one unit.
+
+    ## Episode End
+    At the horizon, or on a round that would overdraw a resource.
+
+    ## Arguments
+    - The arms are given as for BwK-Stochastic-v0. `outcomes` defaults to `"gaussian"`.
+    - `demand`: `"ar1"`, `"seasonal"` or `"shift"`, with `demand_params`; a hard instance,
+      `"b1-low"`, `"b1-high"`, `"b2-low"` or `"b2-high"`; an array; or a table and its `column`.
+    - `horizon`: 10,000, or the length of a series.
+    - `budget`: `3 · horizon`, or for a series a quarter of its total, in units of `max_cost`.
+    - `forecaster`: `"ar"` (of `ar_order`), `"seasonal"` (of `period`, else estimated), `"mean"`,
+      `"perfect"`, a column or array of forecasts, or a function `(history, horizon)` of the total.
+    - `forecast_of`: whether such a column is of each `"round"`, all known in advance, or of the
+      `"total"`. By default its size tells.
+    - `refresh`: `"doubling"`, every so many rounds, or a list of rounds.
+    - `forecast_bias`, `forecast_noise`: each forecast is multiplied by 1 + bias + noise · N(0, 1).
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("BwK-Advice-v0", demand=[5, 0, 7], forecaster="perfect", forecast_bias=0.5)
+    >>> env.reset(seed=0)[0]["demand_forecast"], env.step(0)[4]["demand"]
+    (array([18.]), 5.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        rewards: ArrayLike | None = None,
+        costs: ArrayLike | None = None,
+        arms: Any = None,
+        n_arms: int | None = None,
+        n_resources: int | None = None,
+        outcomes: str | OutcomeSampler | None = None,
+        max_reward: float | None = None,
+        max_cost: ArrayLike | None = None,
+        demand: Any = "ar1",
+        demand_params: Mapping[str, float] | None = None,
+        column: str | int | None = None,
+        horizon: int | None = None,
+        budget: ArrayLike | None = None,
+        forecaster: str | ArrayLike | Forecaster = "ar",
+        forecast_of: str | None = None,
+        refresh: str | int | Sequence[int] | None = None,
+        forecast_bias: float = 0.0,
+        forecast_noise: float = 0.0,
+        ar_order: int = 1,
+        period: int | None = None,
+        decimal: str | None = None,
+        instance_seed: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        horizon = None if horizon is None else checks.whole("horizon", horizon)
+        own = rewards, costs, arms, n_arms, n_resources
+        table = arm_table(*own, instance_seed, decimal)
+        name = _model_name(demand)
+        if column is not None if name else demand_params is not None:
+            raise ValueError("column goes with a table of demand, and demand_params with a model.")
+        if name in LOWER_BOUNDS:
+            if any(part is not None for part in own):
+                raise ValueError(f"The instance {name} has its own arms; leave yours out.")
+            means, self._source, default_budget = build_model(
+                LOWER_BOUNDS[name], horizon or 10_000, demand_params
+            )
+            table, outcomes = ArmTable(means, (), ()), outcomes or "constant"
+        elif name:
+            self._source = build_model(MODELS[name], horizon or 10_000, demand_params)
+            default_budget = 3.0 * len(self._source.means)
+        else:
+            self._source = read_series(demand, column, horizon, decimal)
+            default_budget = self._source.means.sum() / 4
+
+        self._arms = Arms(table, "gaussian" if outcomes is None else outcomes, max_reward, max_cost)
+        budget = default_budget * self._arms.bounds[1:] if budget is None else budget
+        problem = self._arms.problem(len(self._source.means), budget, self._source.most)
+        super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+        self._advice = Advice(
+            forecaster,
+            self._source,
+            forecast_of,
+            refresh,
+            forecast_bias,
+            forecast_noise,
+            ar_order,
+            period,
+        )
+        self._demand: Array | None = None if self._source.sigma else self._source.means
+
+    def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
+        self._demand = self._source.draw(rng)
+        self._advice.start(self._demand, rng)
+
+    def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
+        demand = self._episode_demand()[self.round : self.round + n_rounds]
+        return self._arms.draw(rng, n_rounds, demand)
+
+    def _observe(self) -> Observation:
+        if self.round in self._advice.refreshes:
+            self.demand_forecast = self._advice.forecast(self.round)
+        return super()._observe()
+
+    def optimum(self) -> float:
+        """The LP (2), at the true means and this episode's true total demand."""
+        return self._solve()[0]
+
+    def optimum_curve(self, rounds: Indices) -> Array:
+        return (
+            self.optimum()
+            * self.demand_curve(rounds)
+            / (float(self._episode_demand().sum()) or 1.0)
+        )
+
+    def demand_curve(self, rounds: Indices) -> Array:
+        return np.asarray(self._episode_demand().cumsum()[rounds - 1])
+
+    def optimal_policy(self) -> Mixture:
+        return Mixture(self._solve()[1], suits_every_episode=self._source.sigma == 0)
+
+    def describe(self) -> Diagnostics:
+        """As for BwK-Stochastic-v0, with units of demand in the place of rounds."""
+        return diagnose(self.problem, self._arms.means, self._episode_demand().sum() or 1.0)
+
+    def _solve(self) -> tuple[float, Array]:
+        total = float(self._episode_demand().sum())
+        planner = PullPlanner(self.problem.n_arms, self.problem.n_resources)
+        return planner.solve(self._arms.means, self.problem.budget, total), planner.pulls / (
+            total or 1.0
+        )
+
+    def _episode_demand(self) -> Array:
+        if self._demand is None:
+            raise gym.error.ResetNeeded("The optimum depends on the demand; call reset() first.")
+        return self._demand
+
+
+def _model_name(demand: Any) -> str | None:
+    """The model that `demand` names, or None for a series."""
+    names = [*MODELS, *LOWER_BOUNDS]
+    if isinstance(demand, str) and (
+        demand in names or not (Path(demand).suffix or Path(demand).exists())
+    ):
+        return checks.one_of("demand", demand, names)
+    return None

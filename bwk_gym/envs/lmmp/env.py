@@ -1,0 +1,163 @@
+"""BwK-LMMP-v0: the linear multi-class multi-period packing problem."""
+
+import functools
+import weakref
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bwk_gym.envs.base import BudgetEnv
+from bwk_gym.envs.ledger import Ledger, read_restock
+from bwk_gym.envs.lmmp.arguments import build_instance
+from bwk_gym.envs.lmmp.instances import ContextSampler, Instance
+from bwk_gym.envs.policies import PricePolicy
+from bwk_gym.envs.requests import Requests
+from bwk_gym.problem import Problem
+from bwk_gym.solvers.fluid import Plan, solve_fluid
+from bwk_gym.solvers.sampled_fluid import estimate_fluid
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.seeding import generator
+
+_PLANS: weakref.WeakKeyDictionary[Instance, dict[bytes, Plan]] = weakref.WeakKeyDictionary()
+
+
+class LMMPEnv(BudgetEnv):
+    """Requests of several classes, whose reward and consumption are linear in their features.
+
+    The model of Kim, Iyengar and Zeevi (2023). A request of class j shows features x for each arm.
+    The arm earns θⱼ·x and consumes Wⱼᵀx on average, where θⱼ and Wⱼ are hidden.
+
+    ## Action Space
+    `Discrete(K + 1)`: an arm, or K to skip.
+
+    ## Observation Space
+    The shared dictionary. `context` has shape (K, d), and `request_class` is j.
+
+    ## Rewards
+    The mean plus Gaussian noise. Noise on consumption is cut off on both sides at the size of the
+    mean, which keeps the mean and the sign. Negative consumption returns stock.
+
+    ## Episode End
+    At the horizon, or on a round that would overdraw a resource, even if stock is still to come.
+
+    ## Arguments
+    - `instance`: `"random"`, `"dimension"` (the paper's A.1) or `"sensitivity"` (A.2).
+    - `n_classes`, `n_arms`, `dim`, `n_resources`, `horizon`: J, K, d, m and T.
+    - `budget`: the stock at the start, as one number or one for each resource.
+    - `restock`: `{t: amount}` adds stock, on top of `budget`, once t rounds have been played.
+    - `reward_noise`, `cost_noise`: standard deviations.
+    - `theta` (J, d), `cost_weights` (J, d, m), `class_probs` (J,), and
+      `context_sampler(rng, request_class, n)` returning (n, K, d): each replaces that part of the
+      instance, and sets the sizes that it implies.
+    - `instance_seed`: fixes the hidden parameters.
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("BwK-LMMP-v0", budget=600, restock={2500: 400}).unwrapped
+    >>> env.problem.budget
+    array([1000., 1000., 1000.])
+    >>> env.static_optimum() < env.optimum()
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        instance: str = "random",
+        n_classes: int | None = None,
+        n_arms: int | None = None,
+        dim: int | None = None,
+        n_resources: int | None = None,
+        horizon: int = 5000,
+        budget: ArrayLike | None = None,
+        restock: Mapping[int, ArrayLike] | None = None,
+        reward_noise: float | None = None,
+        cost_noise: ArrayLike | None = None,
+        theta: ArrayLike | None = None,
+        cost_weights: ArrayLike | None = None,
+        class_probs: ArrayLike | None = None,
+        context_sampler: ContextSampler | None = None,
+        instance_seed: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        horizon = checks.whole("horizon", horizon)
+        sizes = {"n_classes": n_classes, "n_arms": n_arms, "dim": dim, "n_resources": n_resources}
+        own = {
+            "theta": theta,
+            "cost_weights": cost_weights,
+            "class_probs": class_probs,
+            "context_sampler": context_sampler,
+        }
+        truth, opening = build_instance(instance, instance_seed, horizon, budget, sizes, own)
+        ledger = Ledger(opening, read_restock(restock, horizon, len(opening)))
+        problem = Problem(
+            n_arms=truth.n_arms,
+            horizon=horizon,
+            budget=ledger.total,
+            dim=truth.parameters.shape[1],
+            contextual=True,
+            n_classes=len(truth.class_probs),
+            class_probs=truth.class_probs,
+            reward_range=truth.reward_range,
+            cost_scale=np.asarray(truth.cost_scale),
+            context_scale=truth.context_scale,
+            restocked=bool(ledger.deliveries),
+        )
+        super().__init__(problem, ledger, instance_seed=instance_seed, render_mode=render_mode)
+        self._truth = truth
+        reward_noise = truth.reward_noise if reward_noise is None else reward_noise
+        cost_noise = truth.cost_noise if cost_noise is None else cost_noise
+        self._reward_noise = checks.number("reward_noise", reward_noise, low=0)
+        self._cost_noise = checks.per_resource("cost_noise", cost_noise, len(opening))
+
+    def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
+        problem = self.problem
+        classes = rng.choice(problem.n_classes, n_rounds, p=self._truth.class_probs)
+        contexts = np.empty((n_rounds, problem.n_arms, problem.dim))
+        means = np.empty((n_rounds, problem.n_arms, 1 + problem.n_resources))
+        for request_class in np.unique(classes).tolist():
+            rows = np.flatnonzero(classes == request_class)
+            contexts[rows] = drawn = self._truth.contexts(rng, request_class, len(rows))
+            means[rows] = self._truth.means(drawn, request_class)
+        # Only one arm is ever seen in a round, so all of them can share its noise.
+        noise = rng.standard_normal((n_rounds, 1, 1 + problem.n_resources))
+        mean_rewards, mean_costs = means[..., 0], means[..., 1:]
+        rewards = mean_rewards + self._reward_noise * noise[..., 0]
+        size = abs(mean_costs)
+        costs = mean_costs + np.clip(self._cost_noise * noise[..., 1:], -size, size)
+        return Requests(classes, contexts, mean_rewards, rewards, costs)
+
+    def optimum(self) -> float:
+        """The fluid LP of a policy that sees each request's contexts, to within 0.1%."""
+        return self._plan.value
+
+    def static_optimum(self) -> float:
+        """The paper's OPT, LP (1), for a policy that sees only the class. Agents can beat it."""
+        return self._static_plan.value
+
+    def measures(self) -> dict[str, float]:
+        return {"static_optimum": self.static_optimum()}
+
+    def optimum_curve(self, rounds: Indices) -> Array:
+        return self._plan.running_total(rounds)
+
+    def optimal_policy(self) -> PricePolicy:
+        plan, margin = self._plan, 5 * self._cost_noise
+        return PricePolicy(
+            self._truth.parameters, margin, plan.period_ends, plan.prices, plan.shares
+        )
+
+    @functools.cached_property
+    def _plan(self) -> Plan:
+        ends, supply = self.ledger.supply(self.problem.horizon)
+        plans, key = _PLANS.setdefault(self._truth, {}), ends.tobytes() + supply.tobytes()
+        if key not in plans:
+            draw = functools.partial(self._truth.sample, generator(0, "optimum"))
+            plans[key] = estimate_fluid(draw, ends, supply)
+        return plans[key]
+
+    @functools.cached_property
+    def _static_plan(self) -> Plan:
+        request = self._truth.mean_request(generator(0, "optimum"))
+        return solve_fluid(request, *self.ledger.supply(self.problem.horizon), tolerance=1e-9)

@@ -1,0 +1,26 @@
+"""The action mask of a problem whose costs are known in advance."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.compiled import kernel
+
+
+@kernel
+def fill_mask(
+    mask: Mask,
+    costs: Array,
+    allowed: NDArray[np.bool_] | None,
+    row: int,
+    remaining: Array,
+    slack: Array,
+) -> None:
+    """Allow the arms of this row that are on offer, and that the ledger would pay for."""
+    if costs.shape[1] > len(mask) or costs.shape[2] != len(remaining):
+        raise ValueError("known_costs must have shape (n, n_arms, n_resources).")
+    for arm in range(costs.shape[1]):
+        is_open = True if allowed is None else allowed[row, arm]
+        for resource in range(len(remaining)):
+            is_open &= remaining[resource] - costs[row, arm, resource] >= -slack[resource]
+        mask[arm] = is_open

@@ -1,0 +1,1 @@
+"""Environments that replay recorded outcomes."""

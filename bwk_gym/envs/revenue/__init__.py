@@ -1,0 +1,1 @@
+"""Published benchmarks: airline networks and auction logs."""

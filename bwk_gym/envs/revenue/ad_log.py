@@ -1,0 +1,148 @@
+"""BwK-AdLog-v0: bidding on a replayed log of ad auctions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.data.ad_log import AdLog, read_ad_log
+from bwk_gym.data.reading.names import name_list
+from bwk_gym.data.reading.reader import read_table
+from bwk_gym.envs.base import BudgetEnv
+from bwk_gym.envs.policies import Schedule
+from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.units import round_up
+from bwk_gym.problem import Problem
+from bwk_gym.structures import BiddingStructure
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.seeding import generator
+
+
+class AdLogEnv(BudgetEnv):
+    """Bid for each impression in a log, knowing its predicted click rate but not its market price.
+
+    ## Action Space
+    `Discrete(max_bid + 2)`: action b bids b, and the last one skips. The mask rules out bids above
+    the remaining budget. A bid wins if it is at least the market price.
+
+    ## Observation Space
+    The shared dictionary. Every entry of `payoff` is the predicted rate. Under first-price payment,
+    `cost` holds the bids.
+
+    ## Rewards
+    The logged click, if `info["converted"]` says the bid won. `expected_reward` counts the rate.
+
+    ## Episode End
+    After `horizon` auctions, or at the end of the log. `reset()` moves on to the next slice, and to
+    the first after the last; `reset(seed=…)` rewinds. The log has `n_episodes` slices.
+
+    ## Arguments
+    - `path`: a table of click, market price and predicted rate; without it, a generated log.
+      `columns` names them, and `header` and `decimal` settle what a file leaves in doubt.
+    - `max_bid` (300), and `payment`: `"second"` pays the market price, and `"first"` the bid.
+    - `horizon` (1,000), and `budget` for each episode: by default, a 32nd of what winning costs.
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("BwK-AdLog-v0", path=[[1, 70, 0.02], [0, 6, 0.01]], budget=100)
+    >>> _ = env.reset(seed=0)
+    >>> env.step(80)[1::3]
+    (1.0, {'consumption': array([70.]), 'demand': 1.0, 'converted': True})
+    """
+
+    def __init__(
+        self,
+        *,
+        path: Any = None,
+        columns: Sequence[str | int] | str | None = None,
+        max_bid: int = 300,
+        payment: str = "second",
+        horizon: int = 1000,
+        budget: float | None = None,
+        header: bool | None = None,
+        decimal: str | None = None,
+        instance_seed: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        self._is_first_price = checks.one_of("payment", payment, ("second", "first")) == "first"
+        checks.fits_in_memory("100 × max_bid", 100 * checks.whole("max_bid", max_bid))
+        self._bids = np.arange(max_bid + 1.0)
+        if path is None:
+            self._log = _generated_log(generator(instance_seed, "instance"))
+        else:
+            self._log = read_ad_log(
+                read_table(path, header, decimal), name_list("columns", columns)
+            )
+        horizon = min(checks.whole("horizon", horizon), len(self._log.prices))
+        self.n_episodes = -(-len(self._log.prices) // horizon)
+        default_budget = np.ceil(self._log.prices.mean() * horizon / 32)
+        problem = Problem(
+            n_arms=len(self._bids),
+            horizon=horizon,
+            budget=checks.per_resource("budget", default_budget if budget is None else budget, 1),
+            reward_range=(0.0, float(round_up(self._log.rates.max()))),
+            cost_scale=np.array(max_bid),
+            costs_known=self._is_first_price,
+            payoffs_known=True,
+            arm_names=tuple(f"bid {bid:g}" for bid in self._bids),
+            resource_names=("budget",),
+            structure=BiddingStructure(payment),
+        )
+        super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+        self._start = 0
+
+    def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
+        self._start = self.episode % self.n_episodes * self.problem.horizon
+        self.episode_rounds = min(self.problem.horizon, len(self._log.prices) - self._start)
+
+    def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
+        first = self._start + self.round
+        clicks, prices, rates = (part[first : first + n_rounds, None] for part in self._log)
+        wins = self._bids >= prices
+        shape = (*wins.shape, 1)
+        return Requests(
+            classes=np.zeros(n_rounds, np.int64),
+            contexts=np.ones(shape),
+            mean_rewards=rates * wins,
+            rewards=clicks * wins,
+            costs=((self._bids if self._is_first_price else prices) * wins).reshape(shape),
+            known_payoffs=np.broadcast_to(rates, wins.shape),
+            known_costs=np.broadcast_to(self._bids[:, None], shape),
+            converted=wins,
+        )
+
+    def optimum(self) -> float:
+        """The fractional knapsack of expected clicks, for one who knows every market price."""
+        return float(self.optimum_curve(np.array([self.episode_rounds]))[0])
+
+    def optimum_curve(self, rounds: Indices) -> Array:
+        rates = self._log.rates[self._start : self._start + self.episode_rounds]
+        return np.asarray((rates * self._knapsack()[0]).cumsum()[rounds - 1])
+
+    def optimal_policy(self) -> Schedule:
+        shares, least_bids = self._knapsack()
+        return Schedule(np.where(shares == 1, least_bids, self.problem.skip).astype(np.int64))
+
+    def _knapsack(self) -> tuple[Array, Array]:
+        """The share of each auction to buy, and the least bid that wins it."""
+        _, prices, rates = (
+            part[self._start : self._start + self.episode_rounds] for part in self._log
+        )
+        least_bids = np.ceil(prices)
+        costs = least_bids if self._is_first_price else prices
+        (winnable,) = np.nonzero((least_bids <= self._bids[-1]) & (rates > 0))
+        order = winnable[np.argsort(costs[winnable] / rates[winnable], kind="stable")]
+        left = self.problem.budget[0] - (costs[order].cumsum() - costs[order])
+        shares = np.zeros(len(prices))
+        shares[order] = np.divide(
+            left, costs[order], out=np.ones(len(order)), where=costs[order] > 0
+        )
+        return shares.clip(0, 1), least_bids
+
+
+def _generated_log(rng: np.random.Generator) -> AdLog:
+    """Log-normal rates and prices, where better impressions tend to cost more."""
+    quality, luck = rng.standard_normal((2, 50_000))
+    rates = np.exp(-5.5 + 0.6 * quality).clip(0, 1)
+    prices = np.exp(3.7 + 0.3 * quality + 0.9 * luck).round().clip(1, 300)
+    return AdLog((rng.random(len(rates)) < rates).astype(np.float64), prices, rates)

@@ -1,0 +1,106 @@
+"""What a result folder holds for its current study."""
+
+import functools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bwk_gym.experiments.report.statistics import Moments, leaderboard, paired_differences
+from bwk_gym.experiments.runs import run_key
+from bwk_gym.experiments.store import Store, read_study
+from bwk_gym.support.aliases import Array
+
+_COLUMNS = ["env", "agent", "seed", "reward", "expected_reward", "optimum", "regret", "rounds"]
+_COLUMNS += ["seconds", "instance_seed", "setting", "agent_arguments", "privilege"]
+_MOST_FAILURES_LISTED = 10
+
+
+class Results:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.study = read_study(store.folder)
+        self.cells: list[dict[str, Any]] = self.study["cells"]
+        self.failures: list[dict[str, Any]] = []
+        self.unfinished = 0
+        self._swept = {
+            kind: {name for cell in self.cells for name in cell[kind]["swept"]}
+            for kind in ("env", "agent")
+        }
+        tables = [table for table in map(self._read_cell, self.cells) if len(table)]
+        self.table = (
+            pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+        )
+
+    @functools.cached_property
+    def pairs(self) -> pd.DataFrame:
+        return paired_differences(self.table)
+
+    @functools.cached_property
+    def leaderboard(self) -> pd.DataFrame:
+        return leaderboard(self.table, self.pairs)
+
+    def problems(self) -> list[str]:
+        """A line for each thing that keeps the results from being complete."""
+        lines = [
+            f"{run['agent']} failed on {run['setting']}, instance {run['instance_seed']}, "
+            f"seed {run['seed']}: {run['error'].splitlines()[0]}"
+            for run in self.failures[:_MOST_FAILURES_LISTED]
+        ]
+        if self.failures:
+            lines.append(f"Failed runs: {len(self.failures)}. Tracebacks are in failures.csv.")
+        if self.unfinished:
+            lines.append(f"Unfinished runs: {self.unfinished}. Repeat the command to do them.")
+        return lines
+
+    def curves(self, cell: dict[str, Any]) -> dict[str, Moments]:
+        """Each curve's moments over instances, or over seeds where there is one instance."""
+        moments: dict[str, Moments] = {}
+        for unit in self._units(cell):
+            totals: dict[str, Array] = {}
+            for key in unit:
+                for name, values in self._store.curves(key).items():
+                    totals[name] = totals.get(name, 0.0) + values
+            for name, total in totals.items():
+                moments.setdefault(name, Moments()).add(total / len(unit))
+        return moments
+
+    def _units(self, cell: dict[str, Any]) -> Iterator[list[str]]:
+        for instance_seed in cell["instance_seeds"]:
+            keys = (run_key(cell["digest"], instance_seed, seed) for seed in self.study["seeds"])
+            finished = filter(self._store.has, keys)
+            if len(cell["instance_seeds"]) == 1:
+                yield from ([key] for key in finished)
+            elif unit := list(finished):
+                yield unit
+
+    def _read_cell(self, cell: dict[str, Any]) -> pd.DataFrame:
+        env, agent = cell["env"], cell["agent"]
+        labels = {"setting": env["label"], "agent": agent["label"]}
+        rows = []
+        for instance_seed in cell["instance_seeds"]:
+            shown = env["arguments"].get("instance_seed", instance_seed or 0)
+            for seed in self.study["seeds"]:
+                key = run_key(cell["digest"], instance_seed, seed)
+                seeds = {"instance_seed": shown, "seed": seed}
+                if figures := self._store.figures(key):
+                    rows.append(seeds | figures)
+                elif error := self._store.error(key):
+                    self.failures.append(labels | seeds | {"error": error})
+                else:
+                    self.unfinished += 1
+        table = pd.DataFrame(rows)
+        labels |= {
+            "env": env["name"],
+            "agent_arguments": json.dumps(agent["arguments"]),
+            "privilege": cell["privilege"] or "",
+        }
+        shared = self._swept["env"] & self._swept["agent"]
+        for kind in ("env", "agent"):
+            for name, value in cell[kind]["swept"].items():
+                column = f"{kind}_{name}" if name in _COLUMNS or name in shared else name
+                labels[column] = value if np.isscalar(value) else json.dumps(value)
+        table = table.assign(**labels)
+        return table.reindex(columns=_COLUMNS + [c for c in table if c not in _COLUMNS])

@@ -1,0 +1,1 @@
+"""Helpers that the whole library shares, and that belong to no problem class."""

@@ -1,0 +1,96 @@
+"""The saved-agent format: a NumPy archive of arrays and one JSON header, never a pickle.
+
+A class lists the attributes that change as it learns in `saved`. Loading builds the agent afresh
+from its problem and arguments, then puts those attributes back. Their names are therefore part of
+the format: renaming one needs a new `FORMAT_VERSION` and a migration in `read_archive`.
+"""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.support.aliases import PathLike
+from bwk_gym.support.atomic import write_atomically
+
+FORMAT = "bwk-gym agent"
+FORMAT_VERSION = 1
+
+
+def _saved_names(part: Any) -> list[str]:
+    return [name for cls in type(part).__mro__ for name in vars(cls).get("saved", ())]
+
+
+def snapshot(part: Any) -> Any:
+    """The state of `part` as nested dictionaries, lists, numbers and arrays."""
+    if isinstance(part, np.random.Generator):
+        return part.bit_generator.state
+    if isinstance(part, list):
+        return [snapshot(item) for item in part]
+    if hasattr(part, "saved"):
+        return {name: snapshot(getattr(part, name)) for name in _saved_names(part)}
+    return part
+
+
+def restore(part: Any, state: Any) -> Any:
+    """Put a snapshot back into a freshly built `part`, and return what should stand for it."""
+    if isinstance(part, np.random.Generator):
+        part.bit_generator.state = state
+    elif isinstance(part, np.ndarray):
+        if np.shape(state) != part.shape:
+            raise ValueError(f"an array has shape {np.shape(state)} instead of {part.shape}")
+        part[...] = state
+    elif isinstance(part, list) and part:
+        part[:] = [restore(item, saved) for item, saved in zip(part, state, strict=True)]
+    elif hasattr(part, "saved"):
+        for name in _saved_names(part):
+            setattr(part, name, restore(getattr(part, name), state[name]))
+    else:
+        return state
+    return part
+
+
+def write_archive(path: PathLike, record: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype.hasobject:
+            raise ValueError(
+                f"Cannot save a {type(value).__name__}: "
+                "keep an agent's arguments and state in numbers, text and numeric arrays."
+            )
+        key = f"array_{len(arrays)}"
+        arrays[key] = value
+        return {"$array": key}
+
+    header = json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **record}, default=set_aside)
+    content = io.BytesIO()
+    np.savez_compressed(content, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def read_archive(path: PathLike) -> dict[str, Any]:
+    content = io.BytesIO(Path(path).read_bytes())
+    try:
+        archive = np.load(content, allow_pickle=False)
+        record: dict[str, Any] = json.loads(
+            archive["header"].tobytes(),
+            object_hook=lambda item: archive[item["$array"]] if "$array" in item else item,
+        )
+        if record["format"] != FORMAT:
+            raise ValueError(record["format"])
+        is_newer = record["version"] > FORMAT_VERSION
+    except Exception as error:  # NumPy's and zipfile's parsers raise errors of many kinds.
+        raise ValueError(
+            f"{path} is not a saved agent, or is damaged; give a file written by agent.save()."
+        ) from error
+    if is_newer:
+        raise ValueError(
+            f"{path} has format version {record['version']}, and this bwk-gym reads up to "
+            f"{FORMAT_VERSION}; upgrade bwk-gym."
+        )
+    return record

@@ -1,0 +1,66 @@
+"""A real Dask scheduler and two workers on loopback, none of which can see the study's files."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+from bwk_gym.experiments import run_study
+from tests.helpers import wait_for
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common += ["--scheduler-file", "scheduler.json"]
+    worker = ["distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny"]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", *role, *common], cwd=folder, stderr=subprocess.DEVNULL
+        )
+        for role in (["distributed.cli.dask_scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        file = folder / "scheduler.json"
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluster):
+    from distributed import Client
+
+    address, workers = cluster
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+    (workspace / "arms.csv").write_text("name,reward,wood\na,0.5,0.3\nb,0.8,0.9\n")
+    (log := workspace / "logs").mkdir()
+    spec = {
+        "env": [{"id": "BwK-Stochastic-v0", "set": {"arms": "arms.csv", "horizon": 200}}],
+        "agent": [
+            {"name": "one-phase"},
+            {"name": "mine:Fixed", "set": {"log": str(log), "pause": 0.1}},
+        ],
+        "seeds": 12,
+    }
+    with ThreadPoolExecutor() as threads:
+        study = threads.submit(run_study, spec, "far", scheduler=address, progress=False)
+        wait_for(lambda: study.done() or (log / "log").exists())
+        for name in ("arms.csv", "mine.py"):
+            (workspace / name).rename(workspace / f"{name}.away")
+        assert not study.done()
+        workers[0].kill()
+        far = study.result(timeout=120)
+    for name in ("arms.csv", "mine.py"):
+        (workspace / f"{name}.away").rename(workspace / name)
+    near = run_study(spec, "near", progress=False)
+    assert len(far) == 24
+    pd.testing.assert_frame_equal(far.drop(columns="seconds"), near.drop(columns="seconds"))
