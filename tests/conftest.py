@@ -1,8 +1,13 @@
+"""No test's id, input or verdict may depend on the clock, hash order, other tests or load."""
+
 import os
+import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.workspace import no_plots, workspace  # noqa: F401
 
@@ -15,6 +20,22 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on literals of the modules imported so far, and so on the order of tests.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = providers.Constants
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes can hold a time or a version, and the text of a set follows hash order."""
+    return argname if isinstance(val, bytes | set | frozenset) else None
+
+
+@pytest.fixture(autouse=True)
+def _same_start(monkeypatch, tmp_path_factory):
+    random.seed(0)
+    np.random.seed(0)
+    monkeypatch.setenv("BWK_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.setenv("COLUMNS", "100")
 
 
 @pytest.fixture(scope="session")

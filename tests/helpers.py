@@ -11,6 +11,8 @@ import bwk_gym
 from bwk_gym.agent import agent_names, unmet_need
 
 ENV_IDS = [env_id for env_id in gym.registry if env_id.startswith("BwK-")]
+# Seconds. Only a hang comes near this, so the machine's load decides no verdict.
+PATIENCE = 1800
 
 
 def small_env(env_id, horizon=150, **arguments):
@@ -55,8 +57,10 @@ def refused(match, error=ValueError):
     assert "\n" not in str(caught.value)
 
 
-def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
+def wait_for(condition, *processes):
+    """Wait for something that these processes will bring about, unless one of them has ended."""
+    deadline = time.monotonic() + PATIENCE
     while not condition():
-        assert time.monotonic() < deadline, "timed out"
+        assert all(process.poll() is None for process in processes), "a process ended"
+        assert time.monotonic() < deadline, "hung"
         time.sleep(0.02)

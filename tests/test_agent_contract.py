@@ -102,7 +102,7 @@ def test_every_argument_is_checked(env_id, name):
 def test_a_misfit_is_told_which_agents_fit():
     for env_id in ENV_IDS:
         env = small_env(env_id)
-        for name in set(agent_names()) - {a for e, a in PAIRS if e == env_id}:
+        for name in (name for name in agent_names() if (env_id, name) not in PAIRS):
             with refused(f"{name} needs .* fit here: .*random"):
                 bwk_gym.make_agent(name, env)
 

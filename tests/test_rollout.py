@@ -54,6 +54,6 @@ def test_bad_counts_are_refused():
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    heavy = {"bwk_agents", "matplotlib", "numba", "pandas", "scipy", "torch"}
-    script = f"import sys, bwk_gym.cli; print(sorted({heavy} & set(sys.modules)))"
+    heavy = ["bwk_agents", "matplotlib", "numba", "pandas", "scipy", "torch"]
+    script = f"import sys, bwk_gym.cli; print(sorted(set({heavy}) & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

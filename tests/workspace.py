@@ -1,5 +1,7 @@
 """Fixtures for the tests that run studies."""
 
+import sys
+
 import pytest
 
 OWN_CODE = '''
@@ -14,10 +16,15 @@ from bwk_gym.envs import BudgetEnv, Mixture, Requests
 
 
 class Fixed:
-    """Plays one arm, and notes each finished run in a file."""
+    """Plays one arm, and notes each finished run in a file.
 
-    def __init__(self, problem, seed=0, arm=0, log=None, pause=0.0, fail_on=None, die_on=None):
-        self.arm, self.log, self.pause, self.seed = arm, log, pause, seed
+    From the seed `held_from` on, a run waits while the file "hold" exists. A test can thus act at
+    a known point of a study, however slow the machine is.
+    """
+
+    def __init__(self, problem, seed=0, arm=0, log=None, held_from=None, fail_on=None, die_on=None):
+        self.arm, self.log, self.seed = arm, log, seed
+        self.is_held = held_from is not None and seed >= held_from
         self.fails, self.dies = seed == fail_on, seed == die_on
 
     def act(self, obs):
@@ -31,7 +38,10 @@ class Fixed:
         pass
 
     def end_episode(self):
-        time.sleep(self.pause)
+        if self.is_held and Path(self.log, "hold").exists():
+            Path(self.log, f"held by {os.getpid()}").touch()
+            while Path(self.log, "hold").exists():
+                time.sleep(0.02)
         if self.log:
             with Path(self.log, "log").open("a") as file:
                 print(self.seed, file=file)
@@ -60,7 +70,14 @@ def workspace(tmp_path, monkeypatch):
     """A working folder with a user's own module in it."""
     (tmp_path / "mine.py").write_text(OWN_CODE)
     monkeypatch.chdir(tmp_path)
-    return tmp_path
+    # A study puts its folder on the path and keeps what it built, which no other test may meet.
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr("bwk_gym.experiments.sources._loaded_code", {})
+    monkeypatch.setattr("bwk_gym.experiments.runs._environments", {})
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
 
 
 @pytest.fixture

@@ -82,20 +82,21 @@ def test_bad_input_gets_one_line(bwk, arguments, message):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_continues_where_it_stopped(bwk, workspace, stop):
-    command = "compare mine:Coins --agent mine:Fixed:log=.,pause=0.03 --seeds 25 --out"
+    command = "compare mine:Coins --agent mine:Fixed:log=.,held_from=3 --seeds 8 --out"
+    (workspace / "hold").touch()
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     script += "from bwk_gym.cli import main; main()"
     process = subprocess.Popen(
         [sys.executable, "-c", script, *command.split(), "out"], stderr=subprocess.PIPE
     )
-    log = workspace / "log"
-    wait_for(lambda: log.exists() and len(log.read_text().split()) >= 3)
+    wait_for(lambda: any(workspace.glob("held by *")), process)
     process.send_signal(stop)
     assert b"Traceback" not in process.communicate()[1]
     assert process.returncode != 0
 
+    (workspace / "hold").unlink()
     assert bwk(f"{command} out")[0] == 0
-    assert len(log.read_text().split()) in (25, 26)  # One run may have been cut off unsaved.
+    assert (workspace / "log").read_text().split() == list("01234567")
     bwk(f"{command} whole")
     resumed, whole = (
         pd.read_csv(f"{out}/results.csv").drop(columns="seconds") for out in ("out", "whole")

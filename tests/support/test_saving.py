@@ -47,7 +47,9 @@ def test_damaged_and_foreign_files_are_refused(saved, tmp_path):
 def test_a_damaged_array_is_refused(saved, shape):
     header = b"{'descr': '|u1', 'fortran_order': False, 'shape': " + shape + b"}"
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("header.npy", b"\x93NUMPY\x01\x00" + bytes([len(header), 0]) + header)
+        archive.writestr(
+            zipfile.ZipInfo("header.npy"), b"\x93NUMPY\x01\x00" + bytes([len(header), 0]) + header
+        )
     with refused("not a saved agent"):
         bwk_gym.load_agent(saved)
 

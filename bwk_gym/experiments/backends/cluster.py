@@ -24,6 +24,7 @@ except ModuleNotFoundError as error:
     ) from error
 
 _QUEUED_RUNS = 1024
+_SECONDS_TO_CONNECT = 10
 _TURN = threading.Lock()
 
 
@@ -52,7 +53,7 @@ class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
 @contextlib.contextmanager
 def open_cluster(address: str, recipes: list[sources.Recipe]) -> Iterator[Backend]:
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"No Dask scheduler answers at {address}; check the address.") from error
     with client:

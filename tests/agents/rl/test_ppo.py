@@ -125,7 +125,9 @@ def test_leaves_global_random_state_alone():
 
 def test_stable_baselines_learns_on_the_plain_environment():
     for env in (gym.make("BwK-LMMP-v0"), "BwK-LMMP-v0"):
-        model = stable_baselines3.PPO("MultiInputPolicy", env, n_steps=64, n_epochs=1).learn(128)
+        model = stable_baselines3.PPO(
+            "MultiInputPolicy", env, n_steps=64, n_epochs=1, seed=0
+        ).learn(128)
         assert all(weights.isfinite().all() for weights in model.policy.parameters())
 
 

@@ -28,7 +28,7 @@ SAVED = {
     "padding": PLAIN.replace("\n", ",,\n").encode(),
     "total": (PLAIN + "Total,1.25,27200\n").encode(),
     "marked blank": PLAIN.replace(",,", ",N/A,").encode(),
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
 }
 
 PARQUET = pd.DataFrame({"a": [1], "b": [2]}).to_parquet()
@@ -59,8 +59,8 @@ def test_other_containers(read, tmp_path):
     frame.to_excel(tmp_path / "t.xlsx", index=False, startrow=2, startcol=1)
     frame.to_parquet(tmp_path / "t.parquet")
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
-        archive.writestr("folder/t.csv", PLAIN)
-        archive.writestr("__MACOSX/folder/._t.csv", "")
+        archive.writestr(zipfile.ZipInfo("folder/t.csv"), PLAIN)
+        archive.writestr(zipfile.ZipInfo("__MACOSX/folder/._t.csv"), "")
     for source in (frame, *(tmp_path / f"t.{kind}" for kind in ("xlsx", "parquet", "zip"))):
         assert_is_plain(read_table(source))
     assert_is_plain(read(PLAIN.partition("\n")[2]), columns=(1, 2))
@@ -104,7 +104,7 @@ def test_an_ambiguous_number_needs_its_decimal_mark(read):
         ("café,thé\n1,2\nné".encode() + b"\xe9,3\n", "row 3: a byte here is not UTF-8"),
         ('a\n5\n""\n7\n8\n', "row 3: in a table of one column"),
         ("a,b\n1,inf\n", "row 2, column 'b': 'inf' is not finite"),
-        (gzip.compress(PLAIN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cannot be unpacked"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d" * 9, "not text"),
         (b"PAR1 and no more", "damaged Parquet"),
         (PARQUET.replace(b"numpy_type", b"numpy_typo"), "damaged Parquet"),
@@ -125,7 +125,7 @@ def test_an_unclosed_quote_among_spaces_is_refused(read):
 def test_limits_apply_to_what_a_file_expands_to(read, monkeypatch):
     monkeypatch.setattr(unpacking, "MOST_BYTES", 10_000)
     with refused("once unpacked"):
-        read(gzip.compress(b"1,2\n" * 10**5))
+        read(gzip.compress(b"1,2\n" * 10**5, mtime=0))
     monkeypatch.setattr(reader, "MOST_CELLS", 100)
     with refused("more than 100 cells"):
         read("1,2\n" * 51)

@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 from bwk_gym.experiments import run_study
-from tests.helpers import wait_for
+from tests.helpers import PATIENCE, wait_for
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("bwk_gym.experiments.backends.cluster._SECONDS_TO_CONNECT", PATIENCE)
     folder = tmp_path_factory.mktemp("cluster")
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", "scheduler.json"]
@@ -26,7 +27,7 @@ def cluster(tmp_path_factory):
     ]
     try:
         file = folder / "scheduler.json"
-        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), *processes)
         yield json.loads(file.read_text())["address"], processes[1:]
     finally:
         for process in processes:
@@ -39,26 +40,30 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluste
     from distributed import Client
 
     address, workers = cluster
-    with Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=60)
+    with Client(address, timeout=PATIENCE, set_as_default=False) as client:
+        wait_for(lambda: len(client.nthreads()) == 2, *workers)
     (workspace / "arms.csv").write_text("name,reward,wood\na,0.5,0.3\nb,0.8,0.9\n")
     (log := workspace / "logs").mkdir()
+    (log / "hold").touch()
     spec = {
         "env": [{"id": "BwK-Stochastic-v0", "set": {"arms": "arms.csv", "horizon": 200}}],
         "agent": [
             {"name": "one-phase"},
-            {"name": "mine:Fixed", "set": {"log": str(log), "pause": 0.1}},
+            {"name": "mine:Fixed", "set": {"log": str(log), "held_from": 2}},
         ],
         "seeds": 12,
     }
     with ThreadPoolExecutor() as threads:
         study = threads.submit(run_study, spec, "far", scheduler=address, progress=False)
-        wait_for(lambda: study.done() or (log / "log").exists())
-        for name in ("arms.csv", "mine.py"):
-            (workspace / name).rename(workspace / f"{name}.away")
-        assert not study.done()
-        workers[0].kill()
-        far = study.result(timeout=120)
+        try:
+            wait_for(lambda: study.done() or any(log.glob("held by *")))
+            for name in ("arms.csv", "mine.py"):
+                (workspace / name).rename(workspace / f"{name}.away")
+            assert not study.done()
+            next(each for each in workers if (log / f"held by {each.pid}").exists()).kill()
+        finally:
+            (log / "hold").unlink()
+        far = study.result()
     for name in ("arms.csv", "mine.py"):
         (workspace / f"{name}.away").rename(workspace / name)
     near = run_study(spec, "near", progress=False)
