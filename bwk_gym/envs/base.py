@@ -30,6 +30,8 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
     reset_options: tuple[str, ...] = ()
+    input_notes: tuple[str, ...] = ()
+    """Sentences on how the input was read and what was assumed, for `bwk describe` and reports."""
     _arguments: dict[str, Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
@@ -87,6 +89,13 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
     def describe(self) -> object:
         """What `bwk describe` prints about the instance, hidden parameters included."""
         return f"Optimum: {self.optimum():,.6g}"
+
+    def replayed_rows(self) -> Array | None:
+        """The recorded rows that episodes replay, as numbers; None where outcomes are simulated.
+
+        Studies compare them, to tell whether tuning or pretraining has met the reported rows.
+        """
+        return None
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         """Draw whatever belongs to an episode as a whole. It may shorten `episode_rounds`."""
