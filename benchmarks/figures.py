@@ -1,7 +1,6 @@
 """Run the studies and put their figures into the docs: python -m benchmarks.figures [PAGE ...]
 
-Finished runs are kept in runs/, so the command can be stopped and repeated. Delete a study's folder
-after changing an algorithm that it runs.
+Finished runs are kept in runs/, so the command can be stopped and repeated.
 """
 
 import importlib

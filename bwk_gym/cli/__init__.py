@@ -25,6 +25,7 @@ app = typer.Typer(
 Env = Annotated[str, typer.Argument(metavar="ENV", help="An id from `bwk list`, or module:Class.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results and report.")]
 Jobs = Annotated[int, typer.Option(help="How many processes; -1 uses every core.")]
+Force = Annotated[bool, typer.Option("--force", help="Repeat the runs that DIR already holds.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="An argument of the environment."),
@@ -46,7 +47,7 @@ def list_all() -> None:
 
 @app.command()
 def describe(env: Env, settings: Settings = None) -> None:
-    """Describe an instance: its sizes, its optimum, and what makes it hard."""
+    """Describe an instance: how its input was read, its sizes, and its optimum."""
     from bwk_gym.envs.base import budget_env
     from bwk_gym.experiments.runs import make_env
     from bwk_gym.experiments.sources import make_recipe
@@ -54,7 +55,7 @@ def describe(env: Env, settings: Settings = None) -> None:
     recipe = make_recipe(env, read_assignments(settings or []), Path.cwd())
     core = budget_env(make_env(recipe, None))
     core.reset(seed=0)
-    print(core.problem, core.describe(), sep="\n")
+    print(*core.input_notes, core.problem, core.describe(), sep="\n")
 
 
 @app.command()
@@ -68,6 +69,7 @@ def compare(
     seeds: Annotated[int, typer.Option(help="How many runs for each agent.")] = 10,
     episodes: Annotated[int, typer.Option(help="How many episodes in a run.")] = 1,
     jobs: Jobs = 1,
+    force: Force = False,
 ) -> None:
     """Compare agents on one environment. Repeating it does only what is missing."""
     spec = {
@@ -77,7 +79,7 @@ def compare(
         "env": [{"id": env, "set": read_assignments(settings or [])}],
         "agent": [read_agent(text) for text in agent],
     }
-    _run(spec, out, jobs, None)
+    _run(spec, out, jobs, None, force)
 
 
 @app.command()
@@ -88,9 +90,10 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Run the study in an experiment file. Repeating it does only what is missing."""
-    _run(file, out, jobs, scheduler)
+    _run(file, out, jobs, scheduler, force)
 
 
 @app.command()
@@ -101,18 +104,20 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     print(f"Report: {write_report(folder)}")
 
 
-def _run(source: Any, out: Path, jobs: int, scheduler: str | None) -> None:
+def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) -> None:
     from bwk_gym.experiments.report.terminal import print_leaderboard
     from bwk_gym.experiments.spec import read_spec
     from bwk_gym.experiments.study import complete_study
 
     try:
-        results = complete_study(read_spec(source), out, jobs, scheduler, progress=True)
+        results = complete_study(read_spec(source), out, jobs, scheduler, True, force)
     except KeyboardInterrupt:
         print("Stopped. Finished runs are kept; repeat the command to continue.", file=sys.stderr)
         raise typer.Exit(130) from None
     print_leaderboard(results.leaderboard)
     print(*results.study["notes"], f"Report: {out / 'report.html'}", sep="\n")
+    for line in results.cautions():
+        warnings.warn(line, stacklevel=1)
     if problems := results.problems():
         print(*problems, sep="\n", file=sys.stderr)
         raise typer.Exit(1)

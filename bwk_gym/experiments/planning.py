@@ -4,11 +4,10 @@ import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
-import bwk_gym
 from bwk_gym.agent import build_agent, unmet_need
 from bwk_gym.envs.base import budget_env
+from bwk_gym.experiments.fingerprints import LOADED_VERSION, library_version
 from bwk_gym.experiments.runs import Pairing, make_env
-from bwk_gym.experiments.sources import make_recipe
 from bwk_gym.experiments.spec import Spec, Variant
 from bwk_gym.experiments.tuning.search import candidates
 from bwk_gym.problem import Problem
@@ -24,6 +23,13 @@ class Cell:
     problem: Problem
     has_instances: bool
     privilege: str | None
+    input_notes: tuple[str, ...]
+    leaks: tuple[str, ...] = ()
+    """Which of "tuned" and "pretrained" the agent was, on the rows that are reported."""
+
+    @property
+    def leak(self) -> str:
+        return f"{' and '.join(self.leaks)} on the reported rows" if self.leaks else ""
 
     def with_agent_arguments(self, arguments: dict[str, Any]) -> "Cell":
         agent = replace(self.pairing.agent, arguments=self.pairing.agent.arguments | arguments)
@@ -39,7 +45,9 @@ class Cell:
             "digest": pairing.digest,
             "episodes": pairing.episodes,
             "instance_seeds": self.instance_seeds(spec),
-            "privilege": self.privilege,
+            "privilege": "; ".join(filter(None, [self.privilege, self.leak])) or None,
+            "leak": self.leak,
+            "input_notes": self.input_notes,
             "arm_names": problem.arm_names,
             "resource_names": problem.resource_names,
             "budget": problem.budget.tolist(),
@@ -63,10 +71,12 @@ class Cell:
 
 def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
     """The cells, and a note for each pair left out because the agent does not fit the problem."""
+    if library_version() != LOADED_VERSION:
+        raise ValueError("bwk-gym's code has changed since it was imported; restart Python.")
     cells, notes = [], []
     misfits: dict[str, tuple[Any, Problem]] = {}
     for setting in spec.settings:
-        env = make_recipe(setting.name, setting.arguments, spec.folder)
+        env = spec.recipe(setting)
         if spec.instance_seeds and "instance_seed" in setting.arguments:
             raise ValueError("Give either instance_seeds or an instance_seed argument, not both.")
         core = budget_env(make_env(env, None))
@@ -74,29 +84,35 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
         for entrant in spec.entrants:
             if entrant.group not in setting.block.get("agents", [entrant.group]):
                 continue
-            agent = make_recipe(entrant.name, entrant.arguments, spec.folder)
+            agent = spec.recipe(entrant)
             target = agent.target()
             if need := unmet_need(target, core.problem):
                 notes.append(f"{entrant.label} is left out of {setting.label}: it needs {need}.")
                 misfits[entrant.label] = target, core.problem
                 continue
             for trial in candidates(entrant.block.get("tune", {}), spec.tuning["trials"]):
-                privilege = _try_to_build(target, core.problem, agent.local_arguments() | trial)
-            pairing = Pairing(env, agent, spec.episodes(setting), bwk_gym.__version__)
-            cells.append(Cell(setting, entrant, pairing, core.problem, has_instances, privilege))
-    for label in misfits.keys() - {cell.entrant.label for cell in cells}:
+                built = _try_to_build(target, core.problem, agent.local_arguments() | trial)
+            pairing = Pairing(env, agent, spec.episodes(setting), LOADED_VERSION)
+            privilege = getattr(built, "privilege", None)
+            cell = Cell(
+                setting, entrant, pairing, core.problem, has_instances, privilege, core.input_notes
+            )
+            if getattr(built, "pretrain_steps", 0) and core.replayed_rows() is not None:
+                cell = replace(cell, leaks=("pretrained",))
+            cells.append(cell)
+    for label in sorted(misfits.keys() - {cell.entrant.label for cell in cells}):
         build_agent(*misfits[label], 0, {})  # It fits nowhere, so refuse as `make_agent` does.
     if not cells:
         raise ValueError("The experiment pairs no agent with any environment; check `agents`.")
     return cells, notes
 
 
-def _try_to_build(target: Any, problem: Problem, arguments: dict[str, Any]) -> str | None:
-    """Raise for a bad argument, and return the agent's privilege."""
+def _try_to_build(target: Any, problem: Problem, arguments: dict[str, Any]) -> Any:
+    """Raise for a bad argument, and return the agent."""
     if "seed" in arguments:
         raise ValueError("An agent's seed is the run's; set the study's seeds instead.")
     try:
-        return getattr(build_agent(target, problem, 0, arguments), "privilege", None)
+        return build_agent(target, problem, 0, arguments)
     except (ImportError, ValueError):
         raise
     except Exception:

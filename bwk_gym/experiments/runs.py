@@ -29,7 +29,7 @@ class Pairing:
     agent: Recipe
     episodes: int
     version: str
-    """Of bwk-gym, since a corrected algorithm gives other results."""
+    """Of bwk-gym and its code, since a corrected algorithm gives other results."""
 
     @functools.cached_property
     def digest(self) -> str:
@@ -68,7 +68,7 @@ def run_key(digest: str, instance_seed: int | None, seed: int) -> str:
 
 def make_env(recipe: Recipe, instance_seed: int | None) -> gym.Env[Any, Any]:
     """The last environment is kept, since reading its file or finding its optimum may be slow."""
-    key = json.dumps([recipe.identity(), instance_seed])
+    key = json.dumps([recipe.identity(), recipe.occasion, instance_seed])
     if key not in _environments:
         arguments, target = recipe.local_arguments(), recipe.target()
         if instance_seed is not None:

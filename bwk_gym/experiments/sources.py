@@ -1,8 +1,5 @@
-"""The user's files and code that a run depends on: found, fingerprinted, and loaded anywhere."""
+"""Recipes: an environment or agent with the user's files and code, to be built anywhere."""
 
-import ast
-import functools
-import hashlib
 import importlib
 import importlib.util
 import os
@@ -11,14 +8,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
+from bwk_gym.agent import agent_class, agent_names
+from bwk_gym.experiments.fingerprints import (
+    file_digest,
+    find_code,
+    find_file,
+    is_installed,
+    texts_in,
+)
 from bwk_gym.support import checks
 
 RELOCATED: dict[str, str] = {}
 """On a cluster's worker: where the copy of each of the driver's paths lies."""
 
-# In a checkout these lie in the working folder too, but their version stands for them.
-_OUR_PACKAGES = ("bwk_gym", "bwk_agents")
-_loaded_code: dict[str, str] = {}
+# Elsewhere a bare word may be an option's name, and so is passed on as it was written.
+_FILE_ARGUMENTS = ("path", "arms", "model")
+_loaded_code: dict[str, tuple[str, dict[str, list[str]]]] = {}
 
 
 @dataclass(frozen=True)
@@ -29,10 +36,12 @@ class Recipe:
     arguments: dict[str, Any]
     files: dict[str, str]
     """The path behind each argument that names a file."""
-    code_root: str | None
-    code_files: list[str]
+    code: dict[str, list[str]]
+    """The user's loose modules, by the folder that they are imported from."""
     fingerprint: dict[str, str]
     """A digest of the content behind each such argument, and of the code."""
+    occasion: str = ""
+    """Tells studies apart, so that none is given an environment that was built for another."""
 
     def identity(self) -> list[Any]:
         """What decides the results. Where a file lies does not; what it holds does."""
@@ -44,12 +53,12 @@ class Recipe:
 
     def target(self) -> Any:
         """A registered name as it is, or the object that `module:Class` names."""
+        if ":" in self.name:
+            self._put_on_path()
         if not _names_code(self.name):
             return self.name
         module_name, _, attribute = self.name.rpartition(":")
         module_name = _module_name(module_name)
-        if self.code_root is not None:
-            self._put_on_path(RELOCATED.get(self.code_root, self.code_root))
         try:
             module = importlib.import_module(module_name)
         except Exception as error:
@@ -61,30 +70,62 @@ class Recipe:
         checks.known_keys(f"Module {module_name!r}", [attribute], known, "class")
         return getattr(module, attribute)
 
-    def _put_on_path(self, root: str) -> None:
+    def _put_on_path(self) -> None:
         """Make the user's code importable, and forget any version of it from before an edit."""
-        version = root + self.fingerprint["(code)"]
-        if _loaded_code.get(self.code_files[0]) != version:
-            sys.path[:] = [root, *(entry for entry in sys.path if entry != root)]
-            for file in self.code_files:
-                module = ".".join(Path(file).with_suffix("").parts).removesuffix(".__init__")
-                sys.modules.pop(module, None)
+        code = {RELOCATED.get(root, root): files for root, files in self.code.items()}
+        module = self.name.rpartition(":")[0]
+        version, loaded = f"{code}{self.fingerprint.get('(code)')}", _loaded_code.get(module)
+        if loaded and loaded[0] == version:
+            return
+        digests = {r: [file_digest(Path(r, file)) for file in files] for r, files in code.items()}
+        # Folders past the last edited one stay loaded: they may be checkouts of whole libraries.
+        edited = [
+            n for n, root in enumerate(code) if loaded and loaded[1].get(root) != digests[root]
+        ]
+        sys.path[:] = [*code, *(entry for entry in sys.path if entry not in code)]
+        for root, files in list(code.items())[: max(edited, default=0) + 1]:
+            for file in files:
+                name = ".".join(Path(file).with_suffix("").parts).removesuffix(".__init__")
+                sys.modules.pop(name, None)
                 # Bytecode is matched to source by size and whole seconds, which an edit can keep.
                 bytecode = Path(importlib.util.cache_from_source(str(Path(root, file))))
                 if os.access(bytecode.parent, os.W_OK):
                     bytecode.unlink(missing_ok=True)
-            importlib.invalidate_caches()
-            _loaded_code[self.code_files[0]] = version
+        importlib.invalidate_caches()
+        _loaded_code[module] = version, digests
 
 
-def make_recipe(name: str, arguments: dict[str, Any], folder: Path) -> Recipe:
-    found = {key: _find_file(key, value, folder) for key, value in arguments.items()}
-    files = {key: str(path) for key, path in found.items() if path}
-    fingerprint = {key: _digest(Path(path)) for key, path in files.items()}
-    root, code_files = _find_code(name, folder) if _names_code(name) else (None, [])
-    if root:
-        fingerprint["(code)"] = "".join(_digest(root / file) for file in code_files)
-    return Recipe(name, arguments, files, str(root) if root else None, code_files, fingerprint)
+def make_recipe(name: str, arguments: dict[str, Any], folder: Path, occasion: str = "") -> Recipe:
+    files, fingerprint = {}, {}
+    for key, value in arguments.items():
+        paths = [path for text in texts_in(value) if (path := find_file(text, folder))]
+        is_path = isinstance(value, str) and (
+            key in _FILE_ARGUMENTS or not value.replace("-", "_").isidentifier()
+        )
+        if paths and is_path:
+            files[key], fingerprint[key] = str(paths[0]), file_digest(paths[0])
+        elif paths:
+            fingerprint[f"(files of {key})"] = "".join(map(file_digest, paths))
+
+    reference, folders = _defining_module(name), [folder, Path.cwd()]
+    if reference.endswith(".py"):
+        folders = [(root / reference).parent for root in folders]
+    code = find_code(_module_name(reference), folders)
+    if code:
+        digests = (file_digest(Path(root, file)) for root in code for file in code[root])
+        fingerprint["(code)"] = "".join(digests)
+    loose = {root: code[root] for root in code if not is_installed(Path(root))}
+    return Recipe(name, arguments, files, loose, fingerprint, occasion)
+
+
+def _defining_module(name: str) -> str:
+    """Where the code of `module:Class`, or of a registered agent or environment, lies."""
+    if ":" in name:
+        return name.rpartition(":")[0]
+    if name in agent_names():
+        return str(agent_class(name).__module__)
+    entry = gym.registry[name].entry_point if name in gym.registry else ""
+    return entry.partition(":")[0] if isinstance(entry, str) else str(entry.__module__)
 
 
 def _names_code(name: str) -> bool:
@@ -94,69 +135,3 @@ def _names_code(name: str) -> bool:
 
 def _module_name(reference: str) -> str:
     return Path(reference).stem if reference.endswith(".py") else reference
-
-
-def _find_file(key: str, value: Any, folder: Path) -> Path | None:
-    """A bare word is a file only as `path` or `arms`; elsewhere it may be an option's name."""
-    if not isinstance(value, str) or (
-        value.replace("-", "_").isidentifier() and key not in ("path", "arms")
-    ):
-        return None
-    path = Path(os.path.expandvars(value)).expanduser()
-    return next((p.resolve() for p in (folder / path, path) if os.path.isfile(p)), None)  # noqa: PTH113
-
-
-def _digest(path: Path) -> str:
-    status = path.stat()
-    return _digest_of_version(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-@functools.lru_cache(maxsize=64)
-def _digest_of_version(path: Path, *version: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _find_code(name: str, folder: Path) -> tuple[Path | None, list[str]]:
-    """The folder of a loose module, and its files: itself and the neighbours that it imports."""
-    reference = name.rpartition(":")[0]
-    if reference.partition(".")[0] in _OUR_PACKAGES:
-        return None, []
-    roots = [folder, Path.cwd(), *map(Path, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
-    if reference.endswith(".py"):
-        roots = [(root / reference).parent for root in roots]
-    for root in roots:
-        files: list[str] = []
-        _collect(root, _module_name(reference), files)
-        if files:
-            return root.resolve(), files
-    return None, []
-
-
-def _collect(root: Path, module: str, files: list[str]) -> None:
-    stem = module.replace(".", "/")
-    file = next((f for f in (f"{stem}/__init__.py", f"{stem}.py") if (root / f).is_file()), None)
-    if not module or file is None or file in files:
-        return
-    files.append(file)
-    _collect(root, module.rpartition(".")[0], files)
-    try:
-        tree = ast.parse((root / file).read_bytes())
-    except SyntaxError:
-        return  # Importing it reports the error.
-    for node in ast.walk(tree):
-        imported = []
-        if isinstance(node, ast.Import):
-            imported = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            package = [
-                *(Path(file).parts[: -node.level] if node.level else ()),
-                *filter(None, [node.module]),
-            ]
-            imported = [
-                ".".join(package),
-                *(".".join([*package, alias.name]) for alias in node.names),
-            ]
-        for name in imported:
-            if name.partition(".")[0] not in _OUR_PACKAGES:
-                _collect(root, name, files)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import tomllib
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.data.reading.unpacking import open_text, read_bytes
+from bwk_gym.experiments.sources import Recipe, make_recipe
 from bwk_gym.experiments.tuning.search import check_space
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
@@ -45,6 +47,10 @@ class Spec:
     seeds: list[int]
     instance_seeds: list[int] | None
     tuning: dict[str, int]
+    occasion: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def recipe(self, variant: Variant, /, **changes: Any) -> Recipe:
+        return make_recipe(variant.name, variant.arguments | changes, self.folder, self.occasion)
 
     def episodes(self, setting: Variant) -> int:
         given = setting.block.get("episodes", self.written.get("episodes", 1))

@@ -7,7 +7,7 @@ input file therefore stay in the store, but are never mistaken for the current o
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,12 @@ class Store:
         packed = np.concatenate([values.ravel() for values in outcome.curves.values()])
         row = json.dumps(outcome.figures), json.dumps(shapes), packed.astype("<f4").tobytes()
         self._database.execute("REPLACE INTO runs VALUES (?, ?, ?, ?)", (outcome.key, *row))
+
+    def forget(self, keys: Iterable[str]) -> None:
+        with self._database:
+            self._database.execute("BEGIN")
+            for key in keys:
+                self._database.execute("DELETE FROM runs WHERE key = ?", (key,))
 
     def has(self, key: str) -> bool:
         return self._row("SELECT 1 FROM runs", key) is not None

@@ -6,6 +6,7 @@ import platform
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
@@ -21,6 +22,7 @@ from bwk_gym.experiments.runs import Backend, Run
 from bwk_gym.experiments.spec import Spec, read_spec
 from bwk_gym.experiments.store import Store, open_store
 from bwk_gym.experiments.tuning.trials import tune
+from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
 
 _PACKAGES = ("bwk-gym", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
@@ -33,19 +35,21 @@ def run_study(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = True,
+    force: bool = False,
 ) -> pd.DataFrame:
     """Run an experiment file, or a dictionary like one, and return a table with a row for each run.
 
-    Runs that `out` already holds are not repeated. A run that fails is warned of and has no row.
+    Runs that `out` already holds are not repeated, unless `force` is set. The table's
+    `attrs["reused"]` counts them. A run that fails is warned of and has no row.
     """
-    results = complete_study(read_spec(spec), out, jobs, scheduler, progress)
-    for line in results.problems():
+    results = complete_study(read_spec(spec), out, jobs, scheduler, progress, force)
+    for line in results.problems() + results.cautions():
         warnings.warn(line, stacklevel=2)
     return results.table
 
 
 def complete_study(
-    spec: Spec, out: PathLike, jobs: int, scheduler: str | None, progress: bool
+    spec: Spec, out: PathLike, jobs: int, scheduler: str | None, progress: bool, force: bool = False
 ) -> Results:
     cells, notes = plan_cells(spec)
     recipes = [recipe for cell in cells for recipe in (cell.pairing.env, cell.pairing.agent)]
@@ -55,8 +59,9 @@ def complete_study(
         open_store(out) as store,
         Progress(*columns, console=Console(file=sys.stderr), disable=not progress) as bar,
     ):
+        runner = _Runner(store, backend, bar, checks.flag("force", force))
         cells, trials = tune(
-            spec, cells, store, lambda runs: _complete("Tuning", lambda: runs, store, backend, bar)
+            spec, cells, store, lambda runs: runner.complete("Tuning", lambda: runs)
         )
         study = {
             "specification": spec.written,
@@ -67,9 +72,14 @@ def complete_study(
             "cells": [cell.record(spec) for cell in cells],
         }
         store.write_study(study)
-        _complete("Runs", lambda: _runs(spec, cells), store, backend, bar)
+        reused, total = runner.complete("Runs", lambda: _runs(spec, cells))
         bar.stop()
-        return render(store)
+        results = render(store)
+    results.table.attrs["reused"] = reused
+    if progress:
+        how = " Use --force, or force=True, to run them again." if reused else ""
+        print(f"Reused {reused:,} of {total:,} runs.{how}")
+    return results
 
 
 def _runs(spec: Spec, cells: list[Cell]) -> Iterator[Run]:
@@ -81,24 +91,35 @@ def _runs(spec: Spec, cells: list[Cell]) -> Iterator[Run]:
                 yield Run(cell.pairing, instance_seed, seed)
 
 
-def _complete(
-    title: str, runs: Callable[[], Iterable[Run]], store: Store, backend: Backend, bar: Progress
-) -> None:
-    # joblib draws runs from another thread, which may not use the store's connection.
-    missing = {run.key for run in runs() if not store.has(run.key)}
-    if not missing:
-        return
-    task = bar.add_task(title, total=len(missing))
+@dataclass
+class _Runner:
+    store: Store
+    backend: Backend
+    bar: Progress
+    force: bool
 
-    def each_once() -> Iterator[Run]:
-        for run in runs():
-            if run.key in missing:
-                missing.remove(run.key)
-                yield run
+    def complete(self, title: str, runs: Callable[[], Iterable[Run]]) -> tuple[int, int]:
+        """Do the runs that the store lacks. Returns how many it had, and how many there are."""
+        keys = {run.key for run in runs()}
+        if self.force:
+            # All at once, so that a study that is stopped never mixes old runs with new ones.
+            self.store.forget(keys)
+        # joblib draws runs from another thread, which may not use the store's connection.
+        missing = {key for key in keys if not self.store.has(key)}
+        reused = len(keys) - len(missing)
 
-    for outcome in backend(each_once()):
-        store.add(outcome)
-        bar.advance(task)
+        def each_once() -> Iterator[Run]:
+            for run in runs():
+                if run.key in missing:
+                    missing.remove(run.key)
+                    yield run
+
+        if missing:
+            task = self.bar.add_task(title, total=len(missing))
+            for outcome in self.backend(each_once()):
+                self.store.add(outcome)
+                self.bar.advance(task)
+        return reused, len(keys)
 
 
 def _versions() -> dict[str, str]:

@@ -3,16 +3,18 @@
 import contextlib
 import functools
 import itertools
+import logging
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 import threadpoolctl
 
-import bwk_gym
 from bwk_gym.experiments import sources
+from bwk_gym.experiments.fingerprints import LOADED_VERSION
 from bwk_gym.experiments.runs import Backend, Outcome, Run, crashed, execute
 
 try:
@@ -37,9 +39,9 @@ class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
         for recipe in recipes:
             for path in recipe.files.values():
                 self.folders.setdefault(path, {}).setdefault("", Path(path).read_bytes())
-            for file in recipe.code_files:
-                root = str(recipe.code_root)
-                self.folders.setdefault(root, {})[file] = Path(root, file).read_bytes()
+            for root, files in recipe.code.items():
+                for file in files:
+                    self.folders.setdefault(root, {})[file] = Path(root, file).read_bytes()
 
     def setup(self, worker: Any) -> None:
         for index, (original, contents) in enumerate(self.folders.items()):
@@ -56,14 +58,36 @@ def open_cluster(address: str, recipes: list[sources.Recipe]) -> Iterator[Backen
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"No Dask scheduler answers at {address}; check the address.") from error
-    with client:
+    with _quiet_dask(), client:
         inputs = _Inputs(recipes)
-        client.register_plugin(inputs)
         try:
+            client.register_plugin(inputs)
             yield functools.partial(_on_cluster, client)
+        except Exception as error:  # Dask raises a bare Exception once its client has closed.
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise OSError(
+                f"The Dask scheduler at {address} was lost. Finished runs are kept; repeat the "
+                "command to continue."
+            ) from error
         finally:
-            with contextlib.suppress(OSError):
-                client.unregister_worker_plugin(inputs.name)
+            if client.status == "running":
+                with contextlib.suppress(OSError):
+                    client.unregister_worker_plugin(inputs.name)
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """The client logs pages of tracebacks about a lost scheduler, for which one line will do."""
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched", "utils")]
+    before = [logger.disabled for logger in loggers]
+    for logger in loggers:
+        logger.disabled = True
+    try:
+        yield
+    finally:
+        for logger, disabled in zip(loggers, before, strict=True):
+            logger.disabled = disabled
 
 
 def _on_cluster(client: Any, runs: Iterable[Run]) -> Iterator[Outcome]:
@@ -90,8 +114,8 @@ def _on_cluster(client: Any, runs: Iterable[Run]) -> Iterator[Outcome]:
 
 def _execute_alone(run: Run) -> Outcome:
     """A worker's threads take turns, since runs share an environment and hold the interpreter."""
-    if bwk_gym.__version__ != run.pairing.version:
-        error = f"A worker has bwk-gym {bwk_gym.__version__}; install {run.pairing.version} on it."
+    if run.pairing.version != LOADED_VERSION:
+        error = f"A worker has bwk-gym {LOADED_VERSION}; install {run.pairing.version} on it."
         return Outcome(run.key, {}, {}, error)
     with _TURN, threadpoolctl.threadpool_limits(1):
         return execute(run)

@@ -60,7 +60,7 @@ def render(store: Store) -> Results:
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
     page = templates.get_template("report.html.j2").render(
         title=study["specification"].get("title", "bwk-gym report"),
-        warnings=results.problems(),
+        warnings=results.problems() + results.cautions(),
         notes=study["notes"],
         sections=sections,
         sweeps=sweeps,
@@ -94,6 +94,7 @@ def _section(
         "title": first.setting,
         "env": cells[0]["env"]["name"],
         "arguments": _listed(cells[0]["env"]["arguments"]),
+        "input_notes": cells[0].get("input_notes", ()),
         "episodes": cells[0]["episodes"],
         "instances": len(cells[0]["instance_seeds"]),
         "seeds": len(results.study["seeds"]),

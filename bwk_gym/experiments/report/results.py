@@ -55,6 +55,15 @@ class Results:
             lines.append(f"Unfinished runs: {self.unfinished}. Repeat the command to do them.")
         return lines
 
+    def cautions(self) -> list[str]:
+        """A line for each result that is complete, but flatters its agent."""
+        return [
+            f"{cell['agent']['label']} was {cell['leak']} of {cell['env']['label']}, which "
+            "flatters it; prepare it on other rows, as with tune_on."
+            for cell in self.cells
+            if cell.get("leak")
+        ]
+
     def curves(self, cell: dict[str, Any]) -> dict[str, Moments]:
         """Each curve's moments over instances, or over seeds where there is one instance."""
         moments: dict[str, Moments] = {}

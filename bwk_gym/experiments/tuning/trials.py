@@ -4,26 +4,37 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
+from bwk_gym.envs.base import budget_env
+from bwk_gym.experiments.leaks import share_rows
 from bwk_gym.experiments.planning import Cell
-from bwk_gym.experiments.runs import Run
-from bwk_gym.experiments.sources import make_recipe
-from bwk_gym.experiments.spec import Spec
+from bwk_gym.experiments.runs import Run, make_env
+from bwk_gym.experiments.sources import Recipe
+from bwk_gym.experiments.spec import Spec, Variant
 from bwk_gym.experiments.store import Store
 from bwk_gym.experiments.tuning.search import candidates
 
 _FIRST_TUNING_SEED = 1_000_000
+_Trial: TypeAlias = tuple[dict[str, Any], list[Run]]
 
 
 def tune(
-    spec: Spec, cells: list[Cell], store: Store, complete: Callable[[list[Run]], None]
+    spec: Spec, cells: list[Cell], store: Store, complete: Callable[[list[Run]], object]
 ) -> tuple[list[Cell], list[dict[str, Any]]]:
     """The cells with their best candidates put in, and a record of every trial."""
     reported = {*spec.seeds, *(spec.instance_seeds or ())}
     unused = (seed for seed in itertools.count(_FIRST_TUNING_SEED) if seed not in reported)
     seeds = list(itertools.islice(unused, spec.tuning["seeds"]))
-    trials = [_trials(spec, cell, seeds) for cell in cells]
+    settings = {cell.setting.label: cell.setting for cell in cells if _space(cell)}
+    grounds = {label: _tuning_ground(spec, setting) for label, setting in settings.items()}
+    trials: list[list[_Trial]] = []
+    for index, cell in enumerate(cells := list(cells)):
+        trials.append([])
+        if _space(cell):
+            env, leaks = grounds[cell.setting.label]
+            cells[index] = replace(cell, leaks=("tuned",) * leaks + cell.leaks)
+            trials[-1] = _trials(spec, cell, env, seeds)
     # Runs on one instance go together, so that it is built once.
     runs = [run for each in trials for _, runs in each for run in runs]
     complete(sorted(runs, key=lambda run: (str(run.pairing.env.identity()), run.seed)))
@@ -46,16 +57,23 @@ def tune(
     return tuned, records
 
 
-def _trials(spec: Spec, cell: Cell, seeds: list[int]) -> list[tuple[dict[str, Any], list[Run]]]:
-    space, setting = cell.entrant.block.get("tune"), cell.setting
-    if not space:
-        return []
-    env = make_recipe(
-        setting.name, setting.arguments | setting.block.get("tune_on", {}), spec.folder
-    )
+def _space(cell: Cell) -> dict[str, Any]:
+    return dict(cell.entrant.block.get("tune", {}))
+
+
+def _tuning_ground(spec: Spec, setting: Variant) -> tuple[Recipe, bool]:
+    """The environment to tune on, and whether it replays rows that are reported too."""
+    reported = budget_env(make_env(spec.recipe(setting), None)).replayed_rows()
+    env = spec.recipe(setting, **setting.block.get("tune_on", {}))
+    if reported is None:
+        return env, False
+    return env, share_rows(reported, budget_env(make_env(env, None)).replayed_rows())
+
+
+def _trials(spec: Spec, cell: Cell, env: Recipe, seeds: list[int]) -> list[_Trial]:
     cell = replace(cell, pairing=replace(cell.pairing, env=env))
     trials = []
-    for arguments in candidates(space, spec.tuning["trials"]):
+    for arguments in candidates(_space(cell), spec.tuning["trials"]):
         pairing = cell.with_agent_arguments(arguments).pairing
         runs = [Run(pairing, seed if cell.has_instances else None, seed) for seed in seeds]
         trials.append((arguments, runs))

@@ -28,7 +28,7 @@ def cluster(tmp_path_factory, monkeypatch):
     try:
         file = folder / "scheduler.json"
         wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), *processes)
-        yield json.loads(file.read_text())["address"], processes[1:]
+        yield json.loads(file.read_text())["address"], processes
     finally:
         for process in processes:
             process.kill()
@@ -39,7 +39,7 @@ def cluster(tmp_path_factory, monkeypatch):
 def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluster):
     from distributed import Client
 
-    address, workers = cluster
+    address, (_, *workers) = cluster
     with Client(address, timeout=PATIENCE, set_as_default=False) as client:
         wait_for(lambda: len(client.nthreads()) == 2, *workers)
     (workspace / "arms.csv").write_text("name,reward,wood\na,0.5,0.3\nb,0.8,0.9\n")
@@ -69,3 +69,29 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluste
     near = run_study(spec, "near", progress=False)
     assert len(far) == 24
     pd.testing.assert_frame_equal(far.drop(columns="seconds"), near.drop(columns="seconds"))
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_lost_scheduler_gets_one_line_and_keeps_finished_runs(workspace, cluster):
+    address, (scheduler, *_) = cluster
+    (workspace / "hold").touch()
+    (workspace / "study.toml").write_text(
+        "seeds = 6\n[[env]]\nid = 'mine:Coins'\n[[agent]]\nname = 'mine:Fixed'\n"
+        f"set = {{ log = '{workspace}', held_from = 2 }}"
+    )
+    script = (
+        "import pathlib; from bwk_gym.experiments.store import Store; add = Store.add\n"
+        "Store.add = lambda *given: (add(*given), pathlib.Path('stored').touch())\n"
+        "from bwk_gym.cli import main; main()"
+    )
+    command = ["run", "study.toml", "--out", "out", "--scheduler", address]
+    process = subprocess.Popen([sys.executable, "-c", script, *command], stderr=subprocess.PIPE)
+    wait_for((workspace / "stored").exists, process)
+    scheduler.kill()
+    lines = [line for line in process.communicate()[1].decode().splitlines() if "Runs" not in line]
+    assert (process.returncode, len(lines)) == (2, 1), lines
+    assert "was lost. Finished runs are kept" in lines[0]
+    (workspace / "hold").unlink()
+    table = run_study("study.toml", "out", progress=False)
+    assert len(table) == 6
+    assert table.attrs["reused"] in (1, 2)
