@@ -7,10 +7,12 @@ from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
 
+from bwk_gym.base_agent import BaseAgent
 from bwk_gym.envs.base import budget_env
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Info, Observation, PathLike
+from bwk_gym.support.errors import UnwrittenError
 
 ENTRY_POINT_GROUP = "bwk_gym.agents"
 
@@ -57,6 +59,25 @@ def unmet_need(agent: str | type, problem: Problem) -> str | None:
     """What an agent assumes and `problem` lacks."""
     check = getattr(agent_class(agent), "unmet_need", None)
     return check(problem) if check else None
+
+
+def require_methods(agent: Any) -> None:
+    """Refuse an agent that could not play an episode, before it starts one."""
+    methods = {
+        "act": "act(self, obs)",
+        "update": "update(self, obs, action, reward, info)",
+        "end_episode": "end_episode(self)",
+    }
+    missing = [call for name, call in methods.items() if not callable(getattr(agent, name, None))]
+    inherited = [
+        getattr(getattr(agent, name, None), "__func__", None) for name in ("act", "choose")
+    ]
+    if inherited == [BaseAgent.act, BaseAgent.choose]:
+        missing.append("choose(self, obs)")
+    if missing:
+        raise UnwrittenError(
+            f"{type(agent).__name__} is not a whole agent; give it {' and '.join(missing)}."
+        )
 
 
 def build_agent(

@@ -1,7 +1,9 @@
-"""What most agents have in common: a random generator, checked feedback, and saving."""
+"""What most agents have in common: a random generator, checked input, the mask, and saving."""
 
+import functools
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
@@ -11,6 +13,7 @@ import numpy as np
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Info, Observation, PathLike
+from bwk_gym.support.errors import UnwrittenError
 from bwk_gym.support.seeding import generator
 
 
@@ -19,7 +22,8 @@ class BaseAgent:
     """A starting point for an agent. Subclasses are dataclasses whose fields are their arguments.
 
     A subclass sets `name`, builds its state in `start`, lists that state in `saved`, and writes
-    `act` and `learn`.
+    `choose` and `learn`. One that overrides `act` instead gets observations as they were given,
+    and sees to the mask itself.
     """
 
     name: ClassVar[str]
@@ -31,7 +35,7 @@ class BaseAgent:
 
     def __post_init__(self) -> None:
         if need := self.unmet_need(self.problem):
-            raise ValueError(f"{self.name} needs {need}.")
+            raise ValueError(f"{getattr(self, 'name', type(self).__name__)} needs {need}.")
         self.rng = generator(self.seed, "agent")
         self._actions = range(self.problem.n_actions)
         self._consumption_shape = self.problem.budget.shape
@@ -53,8 +57,43 @@ class BaseAgent:
     def start(self) -> None:
         """Check the arguments and build the state."""
 
+    def choose(self, obs: Observation) -> int:
+        """An arm or the skip, for an observation that `act` has checked."""
+        name = type(self).__name__
+        raise UnwrittenError(f"{name} cannot act; give it a method choose(self, obs).")
+
+    def arm_scores(self, obs: Observation) -> Array:
+        """How to rank the arms where the mask forbids both the choice and the skip."""
+        return self.rng.random(self.problem.n_arms)
+
     def act(self, obs: Observation) -> int:
-        raise NotImplementedError
+        """An action that the mask allows. A bad `obs` is refused, and changes nothing."""
+        obs = self._checked(obs)
+        action = self.choose(obs)
+        if type(action) is int and action in self._actions and obs["action_mask"][action]:
+            return action
+        return self._allowed(action, obs)
+
+    def _allowed(self, choice: Any, obs: Observation) -> int:
+        mask, skip = obs["action_mask"], self.problem.skip
+        if not isinstance(choice, int | np.integer) or not 0 <= choice <= skip:
+            raise ValueError(
+                f"{type(self).__name__}.choose() gave {checks.show(choice)}; "
+                f"return a whole number from 0 to {len(mask) - 1}."
+            )
+        for action in (int(choice), skip):
+            if action < len(mask) and mask[action]:
+                return action
+        (arms,) = mask.nonzero()
+        return int(arms[self.arm_scores(obs)[arms].argmax()])
+
+    @functools.cached_property
+    def _checked(self) -> Callable[[Observation], Observation]:
+        if not any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
+            return _as_given
+        from bwk_gym.envs.observations import ObservationCheck  # Numba is slow to import.
+
+        return ObservationCheck(self.problem).read
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
@@ -62,7 +101,8 @@ class BaseAgent:
         """Take in one round's feedback, which `update` has checked."""
 
     def update(self, obs: Observation, action: int, reward: float, info: Info) -> None:
-        """Learn from one round. Bad feedback is refused, and leaves the agent as it was."""
+        """Learn from one round. Bad input is refused, and leaves the agent as it was."""
+        obs = self._checked(obs)
         try:
             consumption = np.asarray(info["consumption"], np.float64)
             demand = info.get("demand", 1.0)
@@ -95,6 +135,11 @@ class BaseAgent:
         arguments = {field.name: getattr(self, field.name) for field in fields(self)}
         problem = arguments.pop("problem").record()
         state = saving.snapshot(self)
+        name = getattr(self, "name", type(self).__name__)
         saving.write_archive(
-            path, {"agent": self.name, "problem": problem, "arguments": arguments, "state": state}
+            path, {"agent": name, "problem": problem, "arguments": arguments, "state": state}
         )
+
+
+def _as_given(obs: Observation) -> Observation:
+    return obs

@@ -1,13 +1,15 @@
 """The interaction loop and its result."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from bwk_gym.agent import Agent
+from bwk_gym.agent import Agent, grant_privilege, require_methods
 from bwk_gym.envs.base import budget_env
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -64,6 +66,9 @@ def rollout(
     episodes = checks.whole("episodes", episodes)
     seed = None if seed is None else checks.whole("seed", seed, low=0)
     core = budget_env(env)
+    require_methods(agent)
+    if getattr(agent, "holds_copy_of_env", False):
+        grant_privilege(agent, env)
     horizon = core.problem.horizon
     points = min(CURVE_POINTS, episodes * horizon)
     marks = np.arange(1, points + 1) * (episodes * horizon) // points
@@ -76,7 +81,8 @@ def rollout(
     for episode in range(episodes):
         stops = marks[(marks - 1) // horizon == episode] - episode * horizon
         started = time.perf_counter()
-        moments = _play_episode(env, agent, seed if episode == 0 else None, stops.tolist())
+        with _blaming_a_flat_view(env):
+            moments = _play_episode(env, agent, seed if episode == 0 else None, stops.tolist())
         seconds += time.perf_counter() - started
 
         earned, expected, budget, pulled, forecast = map(np.array, zip(*moments, strict=True))
@@ -102,6 +108,20 @@ def rollout(
     measures |= getattr(agent, "measures", dict)()
     curves = Curves(marks, *map(np.concatenate, zip(*pieces, strict=True)))
     return Result(reward, expected_reward, optimum, rounds, seconds, measures, curves)
+
+
+@contextlib.contextmanager
+def _blaming_a_flat_view(env: gym.Env[Any, Any]) -> Iterator[None]:
+    """An agent may be written for vectors, so a flat view is refused only once a key fails."""
+    try:
+        yield
+    except IndexError as error:
+        if isinstance(env.observation_space, gym.spaces.Dict):
+            raise
+        raise ValueError(
+            "The agent could not index an observation that is not a dictionary; give rollout "
+            "the environment itself, without a FlatView or another wrapper of obs."
+        ) from error
 
 
 def _play_episode(

@@ -9,6 +9,7 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
+from bwk_gym.envs.first_block import check_block, filled, needs_filling
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.envs.policies import Policy
 from bwk_gym.envs.requests import Requests
@@ -16,6 +17,7 @@ from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices, Info, Observation
+from bwk_gym.support.errors import SignatureError
 
 # A block holds about this many numbers: enough to hide the cost of a NumPy call, yet in cache.
 _BLOCK_NUMBERS = 2**16
@@ -32,10 +34,14 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
     reset_options: tuple[str, ...] = ()
     input_notes: tuple[str, ...] = ()
     """Sentences on how the input was read and what was assumed, for `bwk describe` and reports."""
+    n_resets = 0
     _arguments: dict[str, Any]
+    _is_reseeded = False
+    _fills_blocks: bool | None = None  # Not known until the first block has been checked.
+    _shown_budget: Array | None = None  # What stands for the budget where there are no resources.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        checks.known_arguments("The environment", kwargs, cls.__init__, hidden=1)
+        _check_class(cls, kwargs)
         env = super().__new__(cls)
         env._arguments = kwargs
         return env
@@ -58,9 +64,20 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         numbers_a_round = problem.n_arms * (problem.dim + problem.n_resources + 2)
         self._block_rounds = max(1, _BLOCK_NUMBERS // numbers_a_round)
         self._mask = np.ones(problem.n_actions, np.int8)
+        if not problem.n_resources:
+            self._shown_budget = np.ones(1)
         self.episode = -1
         self.episode_rounds = problem.horizon
         self._running = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it seeds the next episode, as `reset(seed=…)` does."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._is_reseeded = value, -1, True
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
@@ -127,7 +144,8 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         checks.known_keys("reset()", options, self.reset_options, "option")
         super().reset(seed=seed)
         self._running = False
-        self.episode = 0 if seed is not None else self.episode + 1
+        self.episode = 0 if seed is not None or self._is_reseeded else self.episode + 1
+        self.n_resets, self._is_reseeded = self.n_resets + 1, False
         self.episode_rounds = self.problem.horizon
         # An episode of several blocks has its own stream, so that an early end does not shift the
         # next. So has each instance, or an average over instances would count the same luck often.
@@ -199,13 +217,16 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         return spending_against_pace(self.problem.resource_names, spent, pace, title)
 
     def _next_block(self) -> None:
-        n_rounds = min(self._block_rounds, self.episode_rounds - self.round)
-        self._block = self.draw(self._rng, n_rounds)
-        self._row = 0
+        problem, rounds_left = self.problem, self.episode_rounds - self.round
+        block = self.draw(self._rng, min(self._block_rounds, rounds_left))
+        if self._fills_blocks is None:
+            check_block(block, problem, rounds_left, type(self).__name__)
+            self._fills_blocks = needs_filling(block, problem)
+        self._block, self._row = filled(block, problem) if self._fills_blocks else block, 0
 
     def _observe(self) -> Observation:
         """The current request. Once the episode is over, that is still the last one."""
-        problem, block, row = self.problem, self._block, self._row
+        block, row, ledger, shown = self._block, self._row, self.ledger, self._shown_budget
         # Filling empty arrays takes half as long as making them from lists.
         rounds_left, forecast, seen = np.empty(1), np.empty(1), np.empty(1)
         rounds_left[0] = self.episode_rounds - self.round
@@ -213,7 +234,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         obs = {
             "context": block.contexts[row].copy(),
             "request_class": block.classes[row],
-            "budget": self.ledger.remaining.copy(),
+            "budget": (ledger.remaining if shown is None else shown).copy(),
             "rounds_left": rounds_left,
             "demand_forecast": forecast,
             "demand_seen": seen,
@@ -221,14 +242,27 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         if block.known_payoffs is not None:
             obs["payoff"] = block.known_payoffs[row].copy()
         if block.known_costs is not None:
-            ledger = self.ledger
             _masking()(
                 self._mask, block.known_costs, block.allowed, row, ledger.remaining, ledger.slack
             )
-            if problem.costs_known:
+            if self.problem.costs_known:
                 obs["cost"] = block.known_costs[row].copy()
         obs["action_mask"] = self._mask.copy()
         return obs
+
+
+def _check_class(cls: type[BudgetEnv], arguments: dict[str, Any]) -> None:
+    if missing := sorted(cls.__abstractmethods__):
+        calls = " and ".join(f"{name}()" for name in missing)
+        raise SignatureError(f"{cls.__name__} is not a whole environment; give it {calls}.")
+    others = [name for name in arguments if name != "render_mode"]
+    checks.known_arguments("The environment", others, cls.__init__, hidden=1)
+    if "render_mode" in arguments:
+        try:
+            checks.known_arguments("The environment", ["render_mode"], cls.__init__, hidden=1)
+        except ValueError as error:
+            # Stable-Baselines3 tries again without it, but only after a TypeError.
+            raise SignatureError(str(error)) from None
 
 
 @functools.cache
@@ -245,5 +279,9 @@ def budget_env(env: gym.Env[Any, Any]) -> BudgetEnv:
         raise ValueError(
             f"{checks.show(core)} is not a bwk-gym environment; "
             'give one such as gym.make("BwK-LMMP-v0").'
+        )
+    if not hasattr(core, "observation_space"):
+        raise ValueError(
+            f"{type(core).__name__} was not set up; call super().__init__(problem) in its __init__."
         )
     return core

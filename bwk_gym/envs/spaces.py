@@ -18,7 +18,8 @@ def observation_space(problem: Problem) -> spaces.Dict:
     parts: dict[str, spaces.Space[Any]] = {
         "context": box(problem.n_arms, problem.dim, low=-_LARGE),
         "request_class": spaces.Discrete(problem.n_classes),
-        "budget": box(problem.n_resources),
+        # Stable-Baselines3 cannot take an empty array, so no resources show as a constant 1.
+        "budget": box(max(problem.n_resources, 1)),
         "rounds_left": box(1, high=problem.horizon),
         "demand_forecast": box(1),
         "demand_seen": box(1),

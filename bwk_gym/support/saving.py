@@ -3,6 +3,7 @@
 A class lists the attributes that change as it learns in `saved`. Loading builds the agent afresh
 from its problem and arguments, then puts those attributes back. Their names are therefore part of
 the format: renaming one needs a new `FORMAT_VERSION` and a migration in `read_archive`.
+Attributes in `saved_if_set` are left out while they are None, so a class can add one freely.
 """
 
 import io
@@ -23,6 +24,10 @@ def _saved_names(part: Any) -> list[str]:
     return [name for cls in type(part).__mro__ for name in vars(cls).get("saved", ())]
 
 
+def _optional_names(part: Any) -> tuple[str, ...]:
+    return getattr(part, "saved_if_set", ())
+
+
 def snapshot(part: Any) -> Any:
     """The state of `part` as nested dictionaries, lists, numbers and arrays."""
     if isinstance(part, np.random.Generator):
@@ -30,7 +35,8 @@ def snapshot(part: Any) -> Any:
     if isinstance(part, list):
         return [snapshot(item) for item in part]
     if hasattr(part, "saved"):
-        return {name: snapshot(getattr(part, name)) for name in _saved_names(part)}
+        extra = [name for name in _optional_names(part) if getattr(part, name) is not None]
+        return {name: snapshot(getattr(part, name)) for name in _saved_names(part) + extra}
     return part
 
 
@@ -45,7 +51,7 @@ def restore(part: Any, state: Any) -> Any:
     elif isinstance(part, list) and part:
         part[:] = [restore(item, saved) for item, saved in zip(part, state, strict=True)]
     elif hasattr(part, "saved"):
-        for name in _saved_names(part):
+        for name in _saved_names(part) + [each for each in _optional_names(part) if each in state]:
             setattr(part, name, restore(getattr(part, name), state[name]))
     else:
         return state

@@ -33,7 +33,8 @@ class Flattener:
 
     def __call__(self, obs: Observation) -> NDArray[np.float32]:
         """Flatten one observation, or several that are stacked along a first axis."""
-        problem, budget = self._problem, obs["budget"]
+        problem = self._problem
+        budget = obs["budget"][..., : problem.n_resources]
         budget_left = budget / self._budget_unit
         demand = np.maximum(obs["demand_forecast"], obs["demand_seen"])
         demand_left = 1 - obs["demand_seen"] / np.maximum(demand, 1e-300)
@@ -51,8 +52,8 @@ class Flattener:
         parts += [
             (obs[key] / unit).reshape(*budget.shape[:-1], -1) for key, unit in self._units.items()
         ]
-        flat = np.concatenate(parts, axis=-1, dtype=np.float32)
-        return np.minimum(np.maximum(flat, -_LIMIT), _LIMIT)
+        flat = np.concatenate(parts, axis=-1)
+        return np.asarray(np.minimum(np.maximum(flat, -_LIMIT), _LIMIT), np.float32)
 
 
 class FlatView(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):

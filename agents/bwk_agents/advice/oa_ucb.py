@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.estimators.arm_bounds import ArmBounds, make_radius
-from bwk_agents.support.masks import read_mask
 from bwk_agents.support.needs import whole_budget_at_start
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.support import checks
@@ -53,9 +52,9 @@ class OAUCB(BaseAgent):
         self._reward_scale = problem.reward_scale
         self.resource_weights = np.full(problem.n_resources, 1 / problem.n_resources)  # μ
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         scarcity = self._reward_scale * obs["demand_forecast"].item()
-        mask = read_mask(obs, self.problem)
+        mask = obs["action_mask"]
         return _best_surplus(
             self.bounds.optimistic, self.resource_weights, self._budget, scarcity, mask
         )
@@ -82,7 +81,7 @@ def _best_surplus(
     optimistic: Array, weights: Array, budget: Array, scarcity: float, mask: Mask
 ) -> int:
     """The arm whose optimistic reward best covers its opportunity cost (eq. 8), or the skip."""
-    best, highest = len(optimistic), 0.0
+    best, highest = len(optimistic), 0.0 if mask[-1] else -np.inf
     for arm in range(len(optimistic) - 1, -1, -1):
         surplus = optimistic[arm, 0]
         for resource in range(len(weights)):

@@ -51,7 +51,7 @@ class SlidingWindowUCB(BoundsAgent):
         self.added = self.dropped = 0
         self.variation_seen = self.last_demand = 0.0
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         return self.follow_optimistic_lp(self._pace, 1.0, obs["action_mask"])
 
     def learn(

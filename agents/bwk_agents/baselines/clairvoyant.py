@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from bwk_gym import BaseAgent
 from bwk_gym.envs.base import BudgetEnv, budget_env
@@ -18,10 +19,16 @@ class Clairvoyant(BaseAgent):
 
     Where that optimum is a fluid bound, chance in arrivals and noise leaves even this agent a
     regret of order √T.
+
+    A copy holds a copy of the environment. Unless somebody plays that one, the agent resets it
+    after each episode, and so keeps step with an original that is not seeded anew.
     """
 
     name = "clairvoyant"
     saved = ("policy_record", "episode_rounds")
+
+    holds_copy_of_env = False
+    _resets_at_play = _resets_at_end = -1
 
     def start(self) -> None:
         self._env: BudgetEnv | None = None
@@ -33,19 +40,42 @@ class Clairvoyant(BaseAgent):
         return "knows the hidden parameters"
 
     def attach(self, env: gym.Env[Any, Any]) -> None:
-        self._env = budget_env(env)
+        self._env, self.holds_copy_of_env = budget_env(env), False
         # A plan made in hindsight has to wait for its episode.
         with contextlib.suppress(gym.error.ResetNeeded):
             if self._policy is None or self._policy.suits_every_episode:
                 self._policy = self._env.optimal_policy()
 
-    def act(self, obs: Observation) -> int:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, holds_copy_of_env=state["_env"] is not None)
+
+    def choose(self, obs: Observation) -> int:
+        if self._env is not None:
+            if self.holds_copy_of_env and not (self._policy and self._policy.suits_every_episode):
+                self._keep_step(self._env, obs)
+            self._resets_at_play = self._env.n_resets
         rounds = self._env.episode_rounds if self._env else self.episode_rounds
         self.episode_rounds, rounds_played = rounds, rounds - int(obs["rounds_left"][0])
         if self._policy is None or (rounds_played == 0 and not self._policy.suits_every_episode):
             self._policy = self._plan_episode()
-        action = self._policy.action(obs, rounds_played, self.rng.random())
-        return action if obs["action_mask"][action] else self.problem.skip
+        return self._policy.action(obs, rounds_played, self.rng.random())
+
+    def end_episode(self) -> None:
+        self._resets_at_end = self._resets_at_play
+
+    def _keep_step(self, env: BudgetEnv, obs: Observation) -> None:
+        is_in_step = env.episode >= 0
+        if is_in_step and env.n_resets == self._resets_at_end and obs["demand_seen"] == 0:
+            own, _ = env.reset()
+            is_in_step = all(
+                np.array_equal(own[key], obs[key]) for key in own.keys() - {"action_mask"}
+            )
+            self._resets_at_end = self._resets_at_end if is_in_step else env.n_resets
+        if not is_in_step:
+            raise ValueError(
+                "This copy of clairvoyant cannot see the episode that is being played; "
+                "call agent.attach(env), or copy the agent and its environment together."
+            )
 
     def _plan_episode(self) -> Policy:
         if self._env is None:

@@ -12,6 +12,6 @@ class Uniform(BaseAgent):
 
     name = "random"
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         (allowed,) = obs["action_mask"].nonzero()
         return int(allowed[int(self.rng.random() * len(allowed))])

@@ -42,6 +42,11 @@ class ConversionAgent(BaseAgent):
         self.offers = Log(self.problem.dim + 3)
         self.fitted_offers, self.fitted_delta = 0, 0.0
 
+    def arm_scores(self, obs: Observation) -> Array:
+        request = read_request(obs, self.problem)
+        _, _, (upper,) = self.beliefs(request[None], np.array([self.step_of(obs)]))
+        return np.asarray(upper * obs["payoff"])
+
     def step_of(self, obs: Observation) -> int:
         return self.problem.horizon - int(obs["rounds_left"].item())
 

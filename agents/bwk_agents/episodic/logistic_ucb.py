@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.episodic.single_episode import SingleEpisodeAgent
-from bwk_agents.support.masks import best_or_skip, read_mask
+from bwk_agents.support.masks import best_or_skip
 from bwk_agents.support.offers import read_request
 from bwk_agents.support.row_log import Log
 from bwk_agents.support.sampling import pick
@@ -32,7 +32,7 @@ class LogisticUCB(SingleEpisodeAgent):
         self.requests, self.steps = Log(self.problem.n_arms, self.problem.dim + 2), Log()
         self.plan = {"made_for": [], "prices": np.zeros(1), "shares": np.ones(1)}
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         made_for = [self.fitted_offers, self.pace(obs), len(self.requests).bit_length()]
         if len(self.requests) and self.plan["made_for"] != made_for:
             outcomes = self._optimistic(self.requests.rows, self.steps.rows)
@@ -49,7 +49,7 @@ class LogisticUCB(SingleEpisodeAgent):
         request, step = read_request(obs, self.problem), self.step_of(obs)
         rewards, costs = self._optimistic(request[None], np.array([step]))[0].T
         # As in the LP's own policies, an offer must gain something.
-        return best_or_skip(rewards - prices[choice] * costs, read_mask(obs, self.problem), 1e-300)
+        return best_or_skip(rewards - prices[choice] * costs, obs["action_mask"], 1e-300)
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.episodic.conversion_agent import ConversionAgent
-from bwk_agents.support.masks import read_mask
 from bwk_agents.support.offers import past_requests, read_request, usable_budget
 from bwk_agents.support.row_log import Log
 from bwk_gym.solvers import bellman
@@ -42,14 +41,14 @@ class MimicOptDP(ConversionAgent):
         """How many episodes of `requests` the current values rest on."""
         self.most_budget = 0
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         step, request = self.step_of(obs), read_request(obs, self.problem)
         budget = usable_budget(self.problem, obs["budget"].item())
         if self._values is None or budget > self.most_budget:
             self.most_budget = max(self.most_budget, budget)
             self._values = self._optimistic_values()
         lower, _, upper = self.beliefs(request[None], np.array([step]))
-        later, mask = self._values[step + 1], read_mask(obs, self.problem)
+        later, mask = self._values[step + 1], obs["action_mask"]
         return bellman.best_offer(
             later, budget, request[:, -2], request[:, -1], upper[0], lower[0], mask
         )  # eq. 3

@@ -37,14 +37,14 @@ class SquareCBwK(SingleEpisodeAgent):
         self._step = step_scale * math.sqrt(math.log(2) / self.problem.horizon)
         self.price_logit, self.rounds = 0.0, 0
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         problem, request = self.problem, read_request(obs, self.problem)
         (allowed,) = obs["action_mask"].nonzero()
         pace = self.pace(obs)
         if len(allowed) == 1:
             return int(allowed[0])
         _, (chances,), _ = self.beliefs(request[None], np.array([self.step_of(obs)]))
-        price = expit(self.price_logit) / pace
+        price = expit(self.price_logit) / (pace or 1e-9)
         scores = np.append(
             chances * (request[:, -2] / problem.reward_scale - price * request[:, -1]), 0
         )[allowed]

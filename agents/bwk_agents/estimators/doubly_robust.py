@@ -21,13 +21,19 @@ class DoublyRobust:
     saved = ("ridges", "grams", "least_eigenvalues", "miss_total", "admitted")
 
     def __init__(
-        self, n_classes: int, n_arms: int, dim: int, n_outcomes: int, delta: float
+        self,
+        n_classes: int,
+        n_arms: int,
+        dim: int,
+        n_outcomes: int,
+        delta: float,
+        penalty: float = 1.0,
     ) -> None:
         log_term = math.log(n_classes * dim / delta)
         self._miss_scale = 16 * (n_arms - 1) * log_term
         self._threshold_scale = 4 * n_arms * dim
         self._threshold_offset = 35 * log_term
-        self.ridges = [Ridge(dim, n_outcomes) for _ in range(n_classes)]
+        self.ridges = [Ridge(dim, n_outcomes, penalty) for _ in range(n_classes)]
         self.grams = [dim * self._miss_scale * np.eye(dim) for _ in range(n_classes)]  # F
         self.least_eigenvalues = [dim * self._miss_scale] * n_classes
         self.miss_total = 0.0
@@ -37,7 +43,10 @@ class DoublyRobust:
         self, request_class: int, contexts: Array, arm: int, outcomes: Array, coin: float
     ) -> None:
         """Add an admitted round. `coin` is uniform, and decides if resampling hits `arm`."""
-        self.least_eigenvalues[request_class] = _grow(self.grams[request_class], contexts)
+        # It cannot fall, but beside a huge feature rounding can make it seem to.
+        self.least_eigenvalues[request_class] = max(
+            _grow(self.grams[request_class], contexts), self.least_eigenvalues[request_class]
+        )
         miss = self._miss_scale and self._miss_scale / min(self.least_eigenvalues)  # 1 − φ, eq. 4
         weight = 1 / (1 - miss) if coin >= miss else 1.0
         self.ridges[request_class].update(contexts[arm], outcomes, weight)

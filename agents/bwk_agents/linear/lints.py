@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.reward_only import RewardOnlyAgent
 from bwk_agents.support.masks import best_or_skip
@@ -24,10 +22,10 @@ class LinTS(RewardOnlyAgent):
         super().start()
         checks.one_of("spread", self.spread, ("radius", "posterior"))
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         ridge: Ridge = self.ridge_for(obs)
         radius = (
             self.radius(ridge) if self.spread == "radius" else self.confidence_scale * self._noise
         )
-        scores = ridge.sample(np.asarray(obs["context"], np.float64), radius, self.rng)
+        scores = ridge.sample(obs["context"], radius, self.rng)
         return best_or_skip(scores, obs["action_mask"], self._skip_score)

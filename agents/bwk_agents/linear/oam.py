@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.linear.testing_agent import TestingAgent, greedy_and_evidence
-from bwk_agents.support.features import read_class
 from bwk_gym.solvers import solve_lower_bound
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Observation
@@ -37,18 +36,19 @@ class OAM(TestingAgent):
         self.wanted = np.ones_like(self.pulls)
         """Pulls for each unit of the threshold."""
 
-    def act(self, obs: Observation) -> int:
-        context, ridge = read_class(obs, len(self.table)), self.ridge
+    def choose(self, obs: Observation) -> int:
+        context, mask, ridge = obs["request_class"], obs["action_mask"], self.ridge
         arms, pulls, beta = self.table[context], self.pulls[context], self.threshold(ridge.count)
-        greedy, evidence = greedy_and_evidence(ridge.inverse, ridge.coefficients, arms, False)
+        greedy, evidence = greedy_and_evidence(*ridge.basis(arms), False, mask)
         self.is_exploring = not evidence > beta
         if not self.is_exploring:
             return greedy
+        pulls = np.where(mask[: len(pulls)], pulls, np.inf)  # A masked arm is never behind.
         rarest = int(pulls.argmin())
         progress = pulls / np.maximum(beta * self.wanted[context], 1e-9)
         if progress.min() >= 1:
             radius = self.threshold(self.explorations) ** 0.5
-            return ridge.most_optimistic(arms, radius, obs["action_mask"], -np.inf)
+            return ridge.most_optimistic(arms, radius, mask, -np.inf)
         return (
             rarest
             if pulls[rarest] <= self.forced_share * self.explorations

@@ -9,7 +9,7 @@ import numpy as np
 from bwk_agents.estimators.arm_ridge import ArmRidge
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.assumptions import assume
-from bwk_agents.support.features import count_regressions, read_class
+from bwk_agents.support.features import count_regressions, prior_unit
 from bwk_gym import BaseAgent
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support import checks
@@ -40,7 +40,7 @@ class RewardOnlyAgent(BaseAgent):
         self._skip_score = 0.0 if problem.can_skip else -math.inf
         self._outcome = np.zeros(1)
         is_known = isinstance(problem.structure, LinearStructure)
-        penalty = known.penalty * (1.0 if is_known else problem.context_scale**2)
+        penalty = known.penalty * (1.0 if is_known else prior_unit(problem) ** 2)
         self.ridges: list[Any] = [
             Ridge(problem.dim, 1, penalty)
             if problem.contextual
@@ -50,7 +50,7 @@ class RewardOnlyAgent(BaseAgent):
 
     def ridge_for(self, obs: Observation) -> Any:
         ridges = self.ridges
-        return ridges[0] if len(ridges) == 1 else ridges[read_class(obs, len(ridges))]
+        return ridges[0] if len(ridges) == 1 else ridges[obs["request_class"]]
 
     def radius(self, ridge: Ridge) -> float:
         """Of the confidence ellipsoid of Abbasi-Yadkori, Pál and Szepesvári (2011)."""

@@ -9,8 +9,8 @@ import numpy as np
 from bwk_agents.linear.assumptions import proven_threshold
 from bwk_agents.linear.lagrangian import ascend, gradient_and_information
 from bwk_agents.linear.testing_agent import TestingAgent, greedy_and_evidence
-from bwk_agents.support.features import read_class
-from bwk_agents.support.sampling import pick
+from bwk_agents.support.masks import best_or_skip
+from bwk_agents.support.sampling import pick_allowed
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Observation
 
@@ -82,20 +82,19 @@ class SOLID(TestingAgent):
         self.policy = np.full_like(self.pulls, 1 / self.problem.n_arms)  # ω
         self.multiplier = float(self.initial_multiplier)  # λ
 
-    def act(self, obs: Observation) -> int:
-        context, ridge = read_class(obs, len(self.table)), self.ridge
-        greedy, evidence = greedy_and_evidence(
-            ridge.inverse, ridge.coefficients, self.table[context], self.test == "solid"
-        )
+    def choose(self, obs: Observation) -> int:
+        context, mask, ridge = obs["request_class"], obs["action_mask"], self.ridge
+        inverse, theta, arms = ridge.basis(self.table[context])
+        greedy, evidence = greedy_and_evidence(inverse, theta, arms, self.test == "solid", mask)
         beta = self.threshold(ridge.count) if self.confidence == "practical" else self._proven_beta
         self.is_exploring = not evidence > beta  # eq. 81
         if not self.is_exploring:
             return greedy
         policy, tracked = self.policy[context], self.tracked[context]
         if self.tracking == "sample":
-            return min(pick(policy, self.rng.random()), len(policy) - 1)
+            return pick_allowed(policy, mask, self.rng.random())
         earlier = self.targets[context] if self.tracking == "cumulative" else tracked.sum() * policy
-        return int((earlier + policy - tracked).argmax())
+        return best_or_skip(earlier + policy - tracked, mask, -math.inf)
 
     def after_exploring(self, context: int, action: int) -> None:
         if self.tracking != "sample":
@@ -115,10 +114,11 @@ class SOLID(TestingAgent):
         ridge, known, count = self.ridge, self.known, self.explorations
         gamma = self.threshold(count) if self.confidence == "practical" else self._proven(count**-2)
         bonus = 2 * known.parameter_bound * known.feature_bound / known.noise**2
+        inverse, theta, table = ridge.basis(self.table)
         gradient, information = gradient_and_information(
-            self.table,
-            ridge.coefficients.ravel(),
-            ridge.inverse,
+            table,
+            theta.ravel(),
+            inverse,
             self.policy,
             self.pulls,
             self.multiplier,

@@ -7,11 +7,11 @@ import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.assumptions import assume, practical_threshold
-from bwk_agents.support.features import count_regressions, read_class
+from bwk_agents.support.features import count_regressions
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Mask, Observation
 from bwk_gym.support.compiled import kernel
 
 
@@ -51,7 +51,10 @@ class TestingAgent(BaseAgent):
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
-        context = read_class(obs, len(self.table))
+        context = obs["request_class"]
+        if action == self.problem.n_arms or not obs["action_mask"][action]:
+            self.is_exploring = False
+            return
         if self.is_exploring:
             self.explorations += 1
             self.after_exploring(context, action)
@@ -69,14 +72,19 @@ class TestingAgent(BaseAgent):
 
 @kernel
 def greedy_and_evidence(
-    inverse: Array, theta: Array, arms: Array, relative: bool
+    inverse: Array, theta: Array, arms: Array, relative: bool, mask: Mask | None = None
 ) -> tuple[int, float]:
-    """The greedy arm, and the least Δ²/‖φ − φ*‖² over its rivals (eq. 80); for OAM, Δ²/‖φ‖²."""
+    """The greedy arm, and the least Δ²/‖φ − φ*‖² over its rivals (eq. 80); for OAM, Δ²/‖φ‖².
+
+    A masked arm has a mean of −∞, so it is neither chosen nor a doubt.
+    """
     n_arms, dim = arms.shape
     means = np.zeros(n_arms)
     for arm in range(n_arms):
         for i in range(dim):
             means[arm] += arms[arm, i] * theta[i, 0]
+        if mask is not None and not mask[arm]:
+            means[arm] = -np.inf
     greedy = int(means.argmax())
     directions = arms - arms[greedy] if relative else arms.copy()
     solved = directions @ inverse
@@ -86,6 +94,6 @@ def greedy_and_evidence(
         for i in range(dim):
             variance += solved[arm, i] * directions[arm, i]
             is_copy &= arms[arm, i] == arms[greedy, i]
-        if not is_copy and variance > 0:
+        if not is_copy and variance > 0 and means[arm] > -np.inf:
             evidence = min(evidence, (means[greedy] - means[arm]) ** 2 / variance)
     return greedy, evidence

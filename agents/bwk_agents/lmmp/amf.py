@@ -8,7 +8,6 @@ import numpy as np
 from bwk_agents.estimators.doubly_robust import DoublyRobust
 from bwk_agents.lmmp.allocation import exact_allocation, maximum_first
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
-from bwk_agents.support.masks import read_mask
 from bwk_agents.support.sampling import pick
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
@@ -58,15 +57,17 @@ class AMF(LinearBudgetAgent):
             self.gamma_reward * units[0], -self.gamma_cost * units[1:]
         )
         n_classes, n_outcomes = problem.n_classes, 1 + problem.n_resources
-        self.estimator = DoublyRobust(n_classes, problem.n_arms, dim, n_outcomes, self.delta)
+        self.estimator = DoublyRobust(
+            n_classes, problem.n_arms, dim, n_outcomes, self.delta, self.features.penalty
+        )
         self.context_sums = [np.zeros((problem.n_arms, dim)) for _ in range(n_classes)]
         self.arrivals = [0] * n_classes
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         if self.must_wait(obs):
             return self.problem.skip
         request_class, contexts = self.features(obs)
-        mask = read_mask(obs, self.problem)
+        mask = obs["action_mask"]
         if self.contexts == "mean":
             contexts = contexts + self.context_sums[request_class]
             contexts /= self.arrivals[request_class] + 1
@@ -79,6 +80,10 @@ class AMF(LinearBudgetAgent):
         this_round = self.problem.horizon - obs["rounds_left"].item() + 1
         allowance = this_round * self._pace - self.spent  # ρ_t
         return pick(self._allocate(estimates, allowance, mask), self.rng.random())  # eq. 13
+
+    def arm_scores(self, obs: Observation) -> Array:
+        request_class, contexts = self.features(obs)
+        return np.asarray(contexts @ self.estimator.ridges[request_class].coefficients[:, 0])
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

@@ -7,7 +7,7 @@ import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
-from bwk_agents.support.masks import best_or_skip, read_mask
+from bwk_agents.support.masks import best_or_skip
 from bwk_gym.solvers.fluid import Sample, solve_periods
 from bwk_gym.solvers.pulls import common_budget
 from bwk_gym.support import checks
@@ -61,7 +61,8 @@ class OCO(LinearBudgetAgent):
         self._cost_size = problem.round_scale[1:] / self._cost_unit
 
         n_exploring = math.ceil(math.sqrt(problem.horizon))
-        self.ridges = [Ridge(dim, 1 + n_resources) for _ in range(problem.n_classes)]
+        penalty = self.features.penalty
+        self.ridges = [Ridge(dim, 1 + n_resources, penalty) for _ in range(problem.n_classes)]
         self.explored_classes = np.zeros(n_exploring, np.int64)
         self.explored_contexts = np.zeros((n_exploring, problem.n_arms, dim))
         self.explored = 0
@@ -69,11 +70,11 @@ class OCO(LinearBudgetAgent):
         self.pace = problem.pace / self._cost_unit
         self.logits = np.zeros(1 + n_resources)  # The first is the slack, which has no price.
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         if self.must_wait(obs):
             return self.problem.skip
         request_class, contexts = self.features(obs)
-        ridge, mask = self.ridges[request_class], read_mask(obs, self.problem)
+        ridge, mask = self.ridges[request_class], obs["action_mask"]
         widths = ridge.widths(contexts)
         if self.worth is None:
             return best_or_skip(widths, mask, -math.inf)

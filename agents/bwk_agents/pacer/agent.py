@@ -17,7 +17,6 @@ from bwk_agents.pacer.planners.dynamic import DynamicPlanner
 from bwk_agents.pacer.planners.lp import LPPlanner
 from bwk_agents.pacer.planners.network import NetworkPlanner
 from bwk_agents.pacer.planners.prices import PricePlanner
-from bwk_agents.support.masks import read_mask
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure
 from bwk_gym.support import checks
@@ -82,9 +81,9 @@ class Pacer(BaseAgent):
         self.rounds = self.earlier_rounds = 0
         self._outcome = np.zeros(1 + problem.n_resources)
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         problem = self.problem
-        budget, mask = np.asarray(obs["budget"], np.float64), read_mask(obs, problem)
+        budget, mask = obs["budget"][: problem.n_resources], obs["action_mask"]
         if problem.restocked:
             budget = self.stock.to_come(obs)
             mask = self.stock.safe(obs, budget, self.beliefs, mask)
@@ -93,6 +92,9 @@ class Pacer(BaseAgent):
         # Nobody says how many episodes will follow. The guess is: as many as have been.
         outlook = Outlook(budget, demand, mask, rounds_left + self.earlier_rounds, self._scale)
         return self.plans.choose(obs, self.beliefs, outlook)
+
+    def arm_scores(self, obs: Observation) -> Array:
+        return self.beliefs.estimate(obs).means[:, 0]
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

@@ -5,10 +5,12 @@ Their defaults are that paper's figures for iPinYou campaign 2997. Another log n
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import BiddingStructure
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Observation
+from bwk_gym.support.aliases import Array, Observation
 
 
 @dataclass(eq=False, kw_only=True)
@@ -22,10 +24,18 @@ class _ProportionalBid(BaseAgent):
     def worth(self, rate: float) -> float:
         raise NotImplementedError
 
-    def act(self, obs: Observation) -> int:
-        return int(
-            min(self.worth(obs["payoff"].item(0)), self.problem.n_arms - 1, obs["budget"].item())
-        )
+    def choose(self, obs: Observation) -> int:
+        """The highest allowed bid that is within both the impression's worth and the budget."""
+        most = min(self.worth(obs["payoff"].item(0)), self.problem.n_arms - 1, obs["budget"].item())
+        bid, mask = int(max(most, 0)), obs["action_mask"]
+        if mask[bid]:
+            return bid
+        (lower,) = mask[:bid].nonzero()
+        return int(lower[-1]) if len(lower) else self.problem.skip
+
+    def arm_scores(self, obs: Observation) -> Array:
+        """Every allowed bid is too high, so the lowest is best."""
+        return -np.arange(self.problem.n_arms, dtype=np.float64)
 
 
 @dataclass(eq=False, kw_only=True)

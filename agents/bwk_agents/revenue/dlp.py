@@ -33,7 +33,7 @@ class DLP(BaseAgent):
         self._solve_at = {index * horizon // solves for index in range(solves)}
         self.bid_prices = np.zeros(self.problem.n_resources)
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         problem = self.problem
         assert isinstance(problem.structure, NetworkStructure)
         period = problem.horizon - int(obs["rounds_left"].item())
@@ -42,4 +42,4 @@ class DLP(BaseAgent):
             self.bid_prices = prices[: problem.n_resources]
         # The marginal fare equals its bid prices exactly, and rounding must not decline it.
         covers = obs["payoff"][0] * (1 + 1e-9) >= obs["cost"][0] @ self.bid_prices
-        return 0 if covers and obs["action_mask"][0] else problem.skip
+        return 0 if covers else problem.skip

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import CloudpickleWrapper
 
 from bwk_agents.rl.batch import Batch
 from bwk_gym.support.aliases import Array
@@ -56,6 +57,15 @@ class Learner:
         self._model.set_logger(Logger(None, []))
         self._masked = masked
         self._policy = self._model.policy
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without `_layers`, which in a copy would no longer be views of the weights."""
+        return {"_model": CloudpickleWrapper(self._model), "_masked": self._masked}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        model = state["_model"]
+        self._model = model.var if isinstance(model, CloudpickleWrapper) else model
+        self._masked, self._policy = state["_masked"], self._model.policy
 
     def logits(self, views: NDArray[np.float32]) -> NDArray[np.float32]:
         """The policy's network, in NumPy: for a few rows that is far quicker than PyTorch."""

@@ -95,15 +95,21 @@ class PPO(BaseAgent):
             batch.add(views, stacked["action_mask"], actions, *simulators.step(actions))
         self.pretrained = True
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         self.choice = int(self._choose(self._view(obs), obs["action_mask"]))
-        return self.choice if obs["action_mask"][self.choice] else self.problem.skip
+        return self.choice
+
+    def arm_scores(self, obs: Observation) -> Array:
+        logits = self.learner.logits(self._view(obs))
+        return logits + self.rng.gumbel(size=logits.shape)
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
-        # The gradient belongs to the policy's own choice, even where that became a skip.
-        was_masked = action == self.problem.skip and not obs["action_mask"][self.choice]
+        # The gradient belongs to the policy's own choice, even where the mask replaced it.
+        mask, skip = obs["action_mask"], self.problem.skip
+        may_be_stand_in = action == skip or not mask[skip:].any()
+        was_masked = may_be_stand_in and self.choice >= 0 and not mask[self.choice]
         outcomes = np.array(outcomes_of(self.problem, obs, reward, consumption)) / self._units
         self.batch.add(
             self._view(obs), obs["action_mask"], self.choice if was_masked else action, outcomes
@@ -127,8 +133,6 @@ class PPO(BaseAgent):
         view = self._flatten(obs)
         if self.summary:
             view = np.concatenate([view, self.summary(obs)], dtype=np.float32)
-        if view.shape != (self._view_size,) or np.isnan(view.sum()):
-            raise ValueError("obs has NaN or a wrong shape; pass it as the environment gave it.")
         self._train_if_full(self.batch, view[None])
         return view
 

@@ -17,7 +17,8 @@ class FeedbackSummary:
         self._features, self._n_arms = Features(problem), problem.n_arms
         n_outcomes = 1 + problem.n_resources
         self.size = problem.n_arms * (n_outcomes + 1)
-        self.ridges = [Ridge(self._features.dim, n_outcomes) for _ in range(problem.n_classes)]
+        dim, penalty = self._features.dim, self._features.penalty
+        self.ridges = [Ridge(dim, n_outcomes, penalty) for _ in range(problem.n_classes)]
 
     def __call__(self, obs: Observation) -> Array:
         request_class, contexts = self._features(obs)

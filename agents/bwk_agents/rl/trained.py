@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model that the user trained, as an agent."""
 
+import io
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -54,10 +55,27 @@ class TrainedModel(BaseAgent):
     def privilege(self) -> str:
         return f"trained beforehand for {self._model.num_timesteps:,} rounds"
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         masks = {"action_masks": obs["action_mask"].astype(bool)} if self._takes_masks else {}
         with self._isolated(int(self.rng.integers(2**32))):
             action, _ = self._model.predict(
                 self._flatten(obs), deterministic=self.deterministic, **masks
             )
-        return int(action) if obs["action_mask"][action] else self.problem.skip
+        return int(action)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model goes in its own format, which leaves out its environments and open logs."""
+        self._model.save(file := io.BytesIO())
+        stored = type(self._model), file.getvalue(), self._model.device
+        return vars(self) | {
+            "_model": stored,
+            "model": None if self.model is self._model else self.model,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._model, tuple):
+            algorithm, content, device = self._model
+            with self._isolated(0):
+                self._model = algorithm.load(io.BytesIO(content), device=device)
+            self.model = self.model or self._model

@@ -39,6 +39,11 @@ class BoundsAgent(BaseAgent):
         if action < self.problem.n_arms and obs["action_mask"][action]:
             self.bounds.add(action, reward, consumption)
 
+    def arm_scores(self, obs: Observation) -> Array:
+        """Optimistic reward, net of consumption at the LP's prices."""
+        optimistic = self.bounds.optimistic
+        return optimistic[:, 0] - optimistic[:, 1:] @ self.planner.prices[:-1]
+
     def follow_optimistic_lp(self, budget: Array, rounds: float, mask: Mask) -> int:
         """Draw an arm from the LP's mix. The skip takes the rounds that the LP leaves unused."""
         self.planner.solve(self.bounds.optimistic, budget, rounds, mask)

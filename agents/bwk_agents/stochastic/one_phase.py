@@ -15,6 +15,6 @@ class OnePhase(BoundsAgent):
 
     name = "one-phase"
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         rounds_left = obs["rounds_left"].item()
         return self.follow_optimistic_lp(obs["budget"], rounds_left, obs["action_mask"])  # eq. 11

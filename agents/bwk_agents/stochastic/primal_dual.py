@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_agents.support.masks import read_mask
 from bwk_gym.solvers.pulls import common_budget
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
@@ -40,8 +39,8 @@ class PrimalDual(BoundsAgent):
         self._step = math.log1p(checks.number("step_scale", self.step_scale, low=0) * epsilon)
         self.log_weights = np.zeros(len(limits))
 
-    def act(self, obs: Observation) -> int:
-        mask, bounds = read_mask(obs, self.problem), self.bounds
+    def choose(self, obs: Observation) -> int:
+        mask, bounds = obs["action_mask"], self.bounds
         return _best_ratio(bounds.optimistic, bounds.counts, self._units, self.log_weights, mask)
 
     def learn(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.stochastic.bounds_agent import BoundsAgent
-from bwk_agents.support.masks import best_or_skip, read_mask
+from bwk_agents.support.masks import best_or_skip
 from bwk_gym.solvers.diagnostics import Relaxations
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
@@ -44,8 +44,8 @@ class TwoPhase(BoundsAgent):
         self.is_identifying = True
         self.identifying_rounds = 0
 
-    def act(self, obs: Observation) -> int:
-        mask = read_mask(obs, self.problem)
+    def choose(self, obs: Observation) -> int:
+        mask = obs["action_mask"]
         if self.is_identifying:
             return best_or_skip(-self.bounds.counts, mask, -np.inf)
         allowed = mask[: self.problem.n_arms] & self.optimal_arms

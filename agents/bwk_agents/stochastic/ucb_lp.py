@@ -24,5 +24,5 @@ class UcbLp(BoundsAgent):
         super().start()
         self._pace = (1 - checks.number("shrink", self.shrink, 0, 1)) * self.problem.pace
 
-    def act(self, obs: Observation) -> int:
+    def choose(self, obs: Observation) -> int:
         return self.follow_optimistic_lp(self._pace, 1.0, obs["action_mask"])

@@ -1,13 +1,13 @@
 """Each arm's features, as the linear agents see them."""
 
-import math
-
 import numpy as np
 
 from bwk_gym import Problem
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
+
+_LARGEST_TYPICAL_FEATURE = 1e4
 
 
 def read_class(obs: Observation, n_classes: int) -> int:
@@ -24,13 +24,25 @@ def count_regressions(problem: Problem, dim: int) -> int:
     return count
 
 
+def prior_unit(problem: Problem) -> float:
+    """The size of feature that a penalty is set for.
+
+    A huge `context_scale` may come from one timestamp, and a penalty to match would silence every
+    other feature. Too small a penalty costs little.
+    """
+    return problem.context_scale if problem.context_scale <= _LARGEST_TYPICAL_FEATURE else 1.0
+
+
 class Features:
-    """Checked contexts of size about 1. Without contexts, each arm gets a feature of its own."""
+    """Contexts of size about 1. Without contexts, each arm gets a feature of its own."""
 
     def __init__(self, problem: Problem) -> None:
         self.dim = problem.dim if problem.contextual else problem.n_arms
         self.n_models = count_regressions(problem, self.dim)
-        self._shape = (problem.n_arms, problem.dim)
+        self.penalty = (
+            (prior_unit(problem) / problem.context_scale) ** 2 if problem.contextual else 1.0
+        )
+        """What a penalty of 1 comes to on these features."""
         self._n_classes = problem.n_classes
         self._scale = problem.context_scale
         self._one_hot = None if problem.contextual else np.eye(problem.n_arms)
@@ -41,6 +53,4 @@ class Features:
         if self._one_hot is not None:
             return request_class, self._one_hot
         contexts = np.ascontiguousarray(obs["context"], np.float64)
-        if contexts.shape != self._shape or not math.isfinite(np.vdot(contexts, contexts)):
-            checks.array("obs['context']", contexts, self._shape)
         return request_class, contexts if self._scale == 1 else contexts / self._scale

@@ -8,7 +8,7 @@ from bwk_gym.support.compiled import kernel
 
 
 def read_mask(obs: Observation, problem: Problem) -> Mask:
-    """The action mask, in the form that kernels may trust."""
+    """The action mask, as kernels may trust it, for an agent that overrides `act`."""
     mask = np.asarray(obs["action_mask"], np.int8)
     if mask.shape != (problem.n_actions,):
         raise ValueError(
@@ -20,10 +20,11 @@ def read_mask(obs: Observation, problem: Problem) -> Mask:
 
 @kernel
 def best_or_skip(scores: Array, mask: Mask, skip_score: float) -> int:
-    """The first allowed arm with the highest score, unless the skip scores more."""
+    """The first allowed arm with the highest score, unless an allowed skip scores more."""
     if len(mask) < len(scores):
         raise ValueError("obs['action_mask'] is too short; pass it as the environment gave it.")
-    best, highest = len(scores), skip_score
+    best = len(scores)
+    highest = skip_score if len(mask) == best or mask[best] else -np.inf
     for arm in range(len(scores) - 1, -1, -1):
         if mask[arm] and scores[arm] >= highest:
             best, highest = arm, scores[arm]

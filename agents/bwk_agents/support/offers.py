@@ -4,16 +4,12 @@ import numpy as np
 
 from bwk_gym import Problem
 from bwk_gym.structures import ConversionStructure
-from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
 
 def read_request(obs: Observation, problem: Problem) -> Array:
     """A row for each arm: its features, payoff and cost."""
-    rows = np.concatenate([obs["context"], obs["payoff"][:, None], obs["cost"]], axis=1)
-    shape = problem.n_arms, problem.dim + 2
-    is_sound = rows.shape == shape and rows.dtype == np.float64 and np.isfinite(rows).all()
-    return rows if is_sound else checks.array("obs", rows, shape)
+    return np.concatenate([obs["context"], obs["payoff"][:, None], obs["cost"]], axis=1)
 
 
 def past_requests(problem: Problem) -> Array:

@@ -1,6 +1,6 @@
 """Drawing an action from a distribution over arms."""
 
-from bwk_gym.support.aliases import Array
+from bwk_gym.support.aliases import Array, Mask
 from bwk_gym.support.compiled import kernel
 
 
@@ -12,3 +12,18 @@ def pick(probabilities: Array, coin: float) -> int:
         if coin < 0:
             return arm
     return len(probabilities)
+
+
+@kernel
+def pick_allowed(probabilities: Array, mask: Mask, coin: float) -> int:
+    """An allowed arm, drawn in proportion to its probability; or the skip if there is none."""
+    total, last = 0.0, len(probabilities)
+    for arm in range(len(probabilities)):
+        if mask[arm]:
+            total, last = total + probabilities[arm], arm
+    coin *= total
+    for arm in range(last):
+        coin -= probabilities[arm] if mask[arm] else 0.0
+        if coin < 0:
+            return arm
+    return last

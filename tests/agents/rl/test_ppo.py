@@ -1,3 +1,5 @@
+import copy
+import pickle
 import sys
 
 import gymnasium as gym
@@ -6,6 +8,7 @@ import pytest
 import sb3_contrib
 import stable_baselines3
 import torch
+from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import bwk_gym
@@ -114,6 +117,20 @@ def test_a_users_own_model_plays_as_it_would_itself(tmp_path, policy, view):
         obs, *_ = own_env.step(action)
     with refused("of these sizes"):
         bwk_gym.make_agent(TrainedModel, gym.make("BwK-Pricing-v0"), model=model)
+
+
+def test_a_copy_of_a_users_own_model_continues_exactly(tmp_path):
+    env = gym.make("BwK-Linear-v0", horizon=20)
+    model = stable_baselines3.PPO("MultiInputPolicy", env, n_steps=64, n_epochs=1, seed=0)
+    model.set_logger(configure(str(tmp_path), ["csv"]))  # An open file, which no pickle can hold
+    agent = bwk_gym.make_agent(TrainedModel, env, model=model.learn(64))
+    assert model.predict(env.reset(seed=0)[0])[0] in env.action_space
+    twins = [agent, copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))]
+    model.logger.close()
+    runs = {
+        tuple(step[1] for step in play(env, twin, env.reset(seed=0)[0], 20)[0]) for twin in twins
+    }
+    assert len(runs) == 1
 
 
 def test_leaves_global_random_state_alone():

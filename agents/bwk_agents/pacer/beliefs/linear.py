@@ -23,7 +23,8 @@ class LinearBelief(OutcomeBelief):
         super().__init__(problem, rng)
         self._features = Features(problem)
         dim, n_outcomes = self._features.dim, 1 + problem.n_resources
-        n_models, penalty, self._noise = self._features.n_models, _PENALTY, 0.0
+        n_models, self._noise = self._features.n_models, 0.0
+        penalty = _PENALTY * self._features.penalty
         if isinstance(known := problem.structure, LinearStructure):
             self._noise = max(known.noise, 1e-3 * problem.reward_scale)
             penalty = dim * (self._noise / (known.parameter_bound * problem.context_scale)) ** 2

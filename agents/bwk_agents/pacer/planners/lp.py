@@ -4,6 +4,7 @@ import numpy as np
 
 from bwk_agents.pacer.optimism import hopeful_outcomes
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
+from bwk_agents.support.masks import best_or_skip
 from bwk_agents.support.sampling import pick
 from bwk_gym import Problem
 from bwk_gym.solvers.pulls import PullPlanner
@@ -30,4 +31,7 @@ class LPPlanner(Planner):
         self.programme.solve(outcomes, budget, demand, mask)
         pulls = self.programme.pulls
         self.busy += 0.1 * (sum(pulls.tolist()) / demand - self.busy)
-        return pick(pulls, demand * self.rng.random())
+        action = pick(pulls, demand * self.rng.random())
+        if mask[action]:
+            return action
+        return best_or_skip(outcomes[:, 0] - outcomes[:, 1:] @ self.prices[:-1], mask, 0.0)

@@ -50,7 +50,7 @@ class NetworkPlanner(Planner):
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         period = max(self.problem.horizon - int(outlook.demand), 0)
-        levels = np.minimum(outlook.budget / self._sizes, self._tops)
+        levels = np.minimum(np.maximum(outlook.budget, 0) / self._sizes, self._tops)
         usage = self._usage[read_class(obs, len(self._usage))]
         cost = bid_price(self._values[period + 1], levels, usage)
         return 0 if outlook.mask[0] and obs["payoff"][0] >= cost else 1

@@ -35,7 +35,6 @@ class PricePlanner(Planner):
         self._units = problem.reward_scale / problem.cost_scale
         self.duals = np.zeros((4, problem.n_resources))
         self.duals[_STEPS] = 0.01 * self._units
-        self._prices = self.duals[_PRICES]
         self.midway = self.duals.copy()
         self.busy = 1.0
         """The share of rounds in which an arm is pulled. Only in those can a lesson pay."""
@@ -43,15 +42,15 @@ class PricePlanner(Planner):
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         budget, demand, mask, payback, scale = outlook
-        problem = self.problem
-        outcomes = hopeful_outcomes(*belief.estimate(obs), self._prices, self.busy * payback, scale)
+        problem, prices = self.problem, self.duals[_PRICES]
+        outcomes = hopeful_outcomes(*belief.estimate(obs), prices, self.busy * payback, scale)
         if problem.n_resources:
             _remember(self.recent, self.n_seen, outcomes, mask)
             self.n_seen += 1
             _replay(self.recent, self.n_seen, budget, demand, self.duals, self._units)
             if obs["rounds_left"][0] == (problem.horizon + 1) // 2:
                 self.midway[:] = self.duals
-        action = _best(outcomes, self._prices, mask, self._skip_score)
+        action = _best(outcomes, prices, mask, self._skip_score if mask[-1] else -math.inf)
         self.busy += 0.01 * ((action < problem.n_arms) - self.busy)
         return action
 

@@ -1,0 +1,9 @@
+"""Errors of two kinds at once: Python's usual one, and the ValueError that marks a user's slip."""
+
+
+class SignatureError(TypeError, ValueError):
+    """An environment's class lacks a method, or an argument that it was given."""
+
+
+class UnwrittenError(NotImplementedError, ValueError):
+    """An agent's class lacks a method."""
