@@ -1,20 +1,21 @@
 """What most agents have in common: a random generator, checked input, the mask, and saving."""
 
-import functools
 import math
 import operator
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from numpy import asarray  # Python cannot cache a look-up in NumPy's namespace.
 
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Info, Observation, PathLike
 from bwk_gym.support.errors import UnwrittenError
 from bwk_gym.support.seeding import generator
+
+_FLOAT = np.dtype(np.float64)
 
 
 @dataclass(eq=False, repr=False)
@@ -37,8 +38,7 @@ class BaseAgent:
         if need := self.unmet_need(self.problem):
             raise ValueError(f"{getattr(self, 'name', type(self).__name__)} needs {need}.")
         self.rng = generator(self.seed, "agent")
-        self._actions = range(self.problem.n_actions)
-        self._consumption_shape = self.problem.budget.shape
+        self._prepare_checks()
         self.start()
 
     @classmethod
@@ -68,9 +68,13 @@ class BaseAgent:
 
     def act(self, obs: Observation) -> int:
         """An action that the mask allows. A bad `obs` is refused, and changes nothing."""
-        obs = self._checked(obs)
+        obs = self._observations.read(obs)
         action = self.choose(obs)
-        if type(action) is int and action in self._actions and obs["action_mask"][action]:
+        if (
+            type(action) is int
+            and 0 <= action < self._n_actions
+            and obs["action_mask"].item(action)
+        ):
             return action
         return self._allowed(action, obs)
 
@@ -87,13 +91,19 @@ class BaseAgent:
         (arms,) = mask.nonzero()
         return int(arms[self.arm_scores(obs)[arms].argmax()])
 
-    @functools.cached_property
-    def _checked(self) -> Callable[[Observation], Observation]:
-        if not any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
-            return _as_given
-        from bwk_gym.envs.observations import ObservationCheck  # Numba is slow to import.
+    def _prepare_checks(self) -> None:
+        self._n_actions, self._consumption_shape = self.problem.n_actions, self.problem.budget.shape
+        self._observations: Any = _Unchecked()
+        if any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
+            from bwk_gym.envs.observations import ObservationCheck  # Numba is slow to import.
 
-        return ObservationCheck(self.problem).read
+            self._observations = ObservationCheck(self.problem)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle holds no checks."""
+        for name, value in state.items():
+            setattr(self, name, value)
+        self._prepare_checks()
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
@@ -102,15 +112,15 @@ class BaseAgent:
 
     def update(self, obs: Observation, action: int, reward: float, info: Info) -> None:
         """Learn from one round. Bad input is refused, and leaves the agent as it was."""
-        obs = self._checked(obs)
+        obs = self._observations.read(obs)
         try:
-            consumption = np.asarray(info["consumption"], np.float64)
+            consumption = asarray(info["consumption"], _FLOAT)
             demand = info.get("demand", 1.0)
             sound = (
                 consumption.shape == self._consumption_shape
-                and math.isfinite(reward + demand + sum(consumption.tolist()))
-                and (action := operator.index(action)) in self._actions
-                and demand >= 0
+                and math.isfinite(sum(consumption.tolist(), reward + demand))
+                and 0 <= (action := operator.index(action)) < self._n_actions
+                and demand >= 0.0
             )
         except (KeyError, TypeError, ValueError):
             sound = False
@@ -141,5 +151,6 @@ class BaseAgent:
         )
 
 
-def _as_given(obs: Observation) -> Observation:
-    return obs
+class _Unchecked:
+    def read(self, obs: Observation) -> Observation:
+        return obs

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
+from numpy import empty, zeros  # Python cannot cache a look-up in NumPy's namespace.
 
 from bwk_gym.envs.first_block import check_block, filled, needs_filling
 from bwk_gym.envs.ledger import Ledger
@@ -64,8 +65,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         numbers_a_round = problem.n_arms * (problem.dim + problem.n_resources + 2)
         self._block_rounds = max(1, _BLOCK_NUMBERS // numbers_a_round)
         self._mask = np.ones(problem.n_actions, np.int8)
-        if not problem.n_resources:
-            self._shown_budget = np.ones(1)
+        self._shown_budget = None if problem.n_resources else np.ones(1)
         self.episode = -1
         self.episode_rounds = problem.horizon
         self._running = False
@@ -183,7 +183,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
             self.expected_reward += block.mean_rewards.item(row, arm)
             self.pulls[arm] += 1
         else:
-            reward, consumption = 0.0, np.zeros(len(problem.budget))
+            reward, consumption = 0.0, zeros(len(problem.budget))
             self._running = not attempted
 
         demand = 1.0 if block.demand is None else block.demand.item(row)
@@ -228,7 +228,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         """The current request. Once the episode is over, that is still the last one."""
         block, row, ledger, shown = self._block, self._row, self.ledger, self._shown_budget
         # Filling empty arrays takes half as long as making them from lists.
-        rounds_left, forecast, seen = np.empty(1), np.empty(1), np.empty(1)
+        rounds_left, forecast, seen = empty(1), empty(1), empty(1)
         rounds_left[0] = self.episode_rounds - self.round
         forecast[0], seen[0] = self.demand_forecast, self.demand_seen
         obs = {

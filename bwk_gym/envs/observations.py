@@ -123,5 +123,5 @@ def _is_ready(
 def _is_finite(values: Array) -> bool:
     is_finite = True
     for place in range(values.size):
-        is_finite &= abs(values.flat[place]) < np.inf
+        is_finite &= bool(abs(values.flat[place]) < np.inf)
     return is_finite

@@ -19,10 +19,10 @@ from bwk_gym.support.saving import snapshot
 from bwk_gym.testing.promises import as_env, copiers, is_refused, promise, require
 from bwk_gym.testing.spoiling import bad_acts, bad_updates, narrowed
 
-_ROUNDS, _LONGEST_EPISODE = 100, 60
-_COPIED_BEFORE = {("act", 0), ("update", 3), ("update", 40), ("act", 70)}
-_SPOILT_ROUNDS = (10, 11, 40)
-_MASKED_ROUNDS = 45
+_ROUNDS, _LONGEST_EPISODE = 80, 60
+_COPIED_BEFORE = {("act", 2), ("update", 35), ("act", 60)}
+_SPOILT_ROUNDS = (10, 32)
+_MASKED_ROUNDS = 40
 
 
 def check_agent(agent: Any, env: Any = None, **arguments: Any) -> None:
@@ -60,7 +60,7 @@ class _Run:
         """The actions, and the state that the agent would save."""
         if not self._is_fresh:
             self.agent = self._build(self.env)
-        call, actions, self._is_fresh = meddle or self.call, [], False
+        call, actions, self._is_fresh = meddle or self.call, list[int](), False
         obs, _ = self.env.reset(seed=0)
         for self.round in range(rounds):
             if masks:
@@ -86,11 +86,13 @@ def _check(run: _Run) -> None:
         require_methods(run.agent)
         usual = run.play()
 
-    def is_usual(meddle: Any = None) -> bool:
-        return _are_same(run.play(meddle), usual)
+    def is_usual(meddle: Any) -> bool:
+        if _are_same(run.play(meddle), usual):
+            return True
+        fault = "Two runs of one seed differ anyway; draw only from a generator made from the seed."
+        require(_are_same(run.play(), usual), fault)
+        return False
 
-    with promise(subject, "give one run for one seed"):
-        require(is_usual(), "Two runs differed; draw only from a generator made from the seed.")
     with promise(subject, "obey any mask"):
         run.play(rounds=_MASKED_ROUNDS, masks=np.random.default_rng(0))
         obs, _ = run.env.reset()

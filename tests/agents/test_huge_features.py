@@ -56,6 +56,13 @@ def test_a_known_table_of_features_is_learnt(name):
     assert next(regrets) < 0.15 * next(regrets)
 
 
+@pytest.mark.parametrize("scale", [1, 1.7e9])
+def test_ppo_sees_a_timestamp_as_it_would_a_feature_of_size_1(scale):
+    usual = share(Stamped(1), "ppo", episodes=3, n_steps=64)
+    assert usual > 0.75
+    assert share(Stamped(1.7e9, scale), "ppo", episodes=3, n_steps=64) == pytest.approx(usual, 0.02)
+
+
 def test_the_square_root_form_is_saved_and_copied():
     check_agent("lints", Stamped(1.7e9))
 

@@ -102,7 +102,7 @@ def test_an_agent_is_checked_on_each_registered_environment_that_it_fits():
 @pytest.mark.parametrize(
     ("cls", "fault"),
     [
-        (Unseeded, "one run for one seed"),
+        (Unseeded, "Two runs of one seed differ"),
         (Maskless, "obey any mask. It gave 0 where"),
         (WithAView, "after copy.deepcopy"),
         (WithALambda, "after a pickle"),

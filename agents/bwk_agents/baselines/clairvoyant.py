@@ -47,7 +47,7 @@ class Clairvoyant(BaseAgent):
                 self._policy = self._env.optimal_policy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, holds_copy_of_env=state["_env"] is not None)
+        super().__setstate__(state | {"holds_copy_of_env": state["_env"] is not None})
 
     def choose(self, obs: Observation) -> int:
         if self._env is not None:

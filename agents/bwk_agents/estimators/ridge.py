@@ -1,11 +1,12 @@
 """Online ridge regression."""
 
-import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from bwk_agents.estimators.square_root import root_of, rotate_in, whiten
+from bwk_agents.support.masks import best_or_skip
 from bwk_gym.support.aliases import Array, Mask
 from bwk_gym.support.compiled import kernel
 from bwk_gym.support.light_kernels import light_kernel
@@ -14,6 +15,8 @@ from bwk_gym.support.light_kernels import light_kernel
 _REFACTOR_EVERY = 1024
 # An inverse loses about half its digits to a row whose squared length is this many penalties.
 _MOST_PENALTIES = 1e8
+# For so few, plain loops have finished before a call to BLAS has begun.
+_FEW_NUMBERS = 128
 
 
 class Ridge:
@@ -26,9 +29,6 @@ class Ridge:
     saved = ("gram", "moments", "inverse", "coefficients", "count", "information")
     saved_if_set = ("root",)
 
-    root: Array | None = None
-    _limit = math.inf
-
     def __init__(self, dim: int, n_outcomes: int, penalty: float = 1.0) -> None:
         self.gram = penalty * np.eye(dim)
         self.moments = np.zeros((dim, n_outcomes))
@@ -37,7 +37,15 @@ class Ridge:
         self.count = 0
         self.information = 0.0
         """log det of the Gram matrix, less that of the penalty."""
-        self._limit = _MOST_PENALTIES * penalty
+        self.root: Array | None = None
+        self._limit, self._direction = _MOST_PENALTIES * penalty, np.zeros(dim)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has only the inverse form."""
+        dim, n_outcomes = state["moments"].shape
+        Ridge.__init__(self, dim, n_outcomes, state["gram"].diagonal().min())
+        for name, value in state.items():
+            setattr(self, name, value)
 
     def update(self, features: Array, outcomes: Array, weight: float = 1.0) -> None:
         gained = -1.0
@@ -53,7 +61,9 @@ class Ridge:
                 weight,
                 self._limit,
             )
-        self.information += gained if gained >= 0 else self._add_to_root(features, outcomes, weight)
+        self.information += (
+            gained if gained >= 0.0 else self._add_to_root(features, outcomes, weight)
+        )
         self.count += 1
         if self.count % _REFACTOR_EVERY == 0 and self.root is None:
             inverse = np.linalg.inv(self.gram)
@@ -70,10 +80,9 @@ class Ridge:
 
     def most_optimistic(self, features: Array, radius: float, mask: Mask, skip: float) -> int:
         """The first allowed row with the highest upper bound, unless an allowed skip is higher."""
-        inverse, coefficients = self.inverse, self.coefficients
-        if self.root is not None:
-            inverse, coefficients, features = self.basis(features)
-        return _most_optimistic(inverse, coefficients, features, radius, mask, skip)
+        if self.root is None and features.size <= _FEW_NUMBERS:
+            return _most_optimistic(self.inverse, self.coefficients, features, radius, mask, skip)
+        return best_or_skip(_upper_bounds(*self.basis(features), radius), mask, skip)
 
     def sample(self, features: Array, radius: float, rng: np.random.Generator) -> Array:
         """The first outcome for each row, with coefficients drawn from N(estimate, radius² V⁻¹)."""
@@ -83,10 +92,6 @@ class Ridge:
         """‖x‖ in the inverse Gram matrix, for each row x."""
         inverse, _, features = self.basis(features)
         return _widths(inverse, features)
-
-    @functools.cached_property
-    def _direction(self) -> Array:
-        return np.zeros(len(self.gram))
 
     def _add_to_root(self, features: Array, outcomes: Array, weight: float) -> float:
         if len(features) != len(self.gram) or not np.isfinite(features).all():
@@ -100,22 +105,35 @@ class Ridge:
         return rotate_in(self.root, row, self.coefficients)
 
 
-@kernel
+@light_kernel()
 def _most_optimistic(
     inverse: Array, coefficients: Array, features: Array, radius: float, mask: Mask, skip: float
 ) -> int:
-    n_rows = len(features)
-    if len(mask) < n_rows:
-        raise ValueError("obs['action_mask'] is too short; pass it as the environment gave it.")
-    projected = features @ inverse
+    n_rows, dim = features.shape
+    if len(mask) < n_rows or dim != len(inverse):
+        raise ValueError("The features or the mask have a wrong shape; give a row for each arm.")
     best, highest = n_rows, skip if len(mask) == n_rows or mask[n_rows] else -np.inf
-    for row in range(n_rows - 1, -1, -1):
-        bound = radius * _width(projected, features, row)
-        for i in range(len(inverse)):
-            bound += features[row, i] * coefficients[i, 0]
-        if mask[row] and bound >= highest:
+    for row in range(n_rows):
+        square = mean = 0.0
+        for i in range(dim):
+            across = 0.0
+            for j in range(i):
+                across += inverse[i, j] * features[row, j]
+            square += (2 * across + inverse[i, i] * features[row, i]) * features[row, i]
+            mean += features[row, i] * coefficients[i, 0]
+        bound = mean + radius * math.sqrt(max(square, 0.0))
+        if mask[row] and (bound > highest or (bound == highest and best == n_rows)):
             best, highest = row, bound
-    return best
+    return int(best)
+
+
+@kernel
+def _upper_bounds(inverse: Array, coefficients: Array, features: Array, radius: float) -> Array:
+    bounds = radius * _widths(inverse, features)
+    for row in range(len(features)):
+        for i in range(len(inverse)):
+            bounds[row] += features[row, i] * coefficients[i, 0]
+    return bounds
 
 
 @kernel
@@ -172,13 +190,8 @@ def _widths(inverse: Array, features: Array) -> Array:
     projected = features @ inverse
     widths = np.empty(len(features))
     for row in range(len(features)):
-        widths[row] = _width(projected, features, row)
+        square = 0.0
+        for i in range(len(inverse)):
+            square += projected[row, i] * features[row, i]
+        widths[row] = math.sqrt(max(square, 0.0))
     return widths
-
-
-@kernel
-def _width(projected: Array, features: Array, row: int) -> float:
-    square = 0.0
-    for i in range(features.shape[1]):
-        square += projected[row, i] * features[row, i]
-    return math.sqrt(max(square, 0.0))

@@ -49,8 +49,7 @@ class RewardOnlyAgent(BaseAgent):
         ]
 
     def ridge_for(self, obs: Observation) -> Any:
-        ridges = self.ridges
-        return ridges[0] if len(ridges) == 1 else ridges[obs["request_class"]]
+        return self.ridges[obs["request_class"] if len(self.ridges) > 1 else 0]
 
     def radius(self, ridge: Ridge) -> float:
         """Of the confidence ellipsoid of Abbasi-Yadkori, Pál and Szepesvári (2011)."""
@@ -60,7 +59,8 @@ class RewardOnlyAgent(BaseAgent):
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
-        if action < self.problem.n_arms and obs["action_mask"][action]:
+        problem, ridges = self.problem, self.ridges
+        if action < problem.n_arms and obs["action_mask"].item(action):
             self._outcome[0] = reward
-            row = obs["context"][action] if self.problem.contextual else action
-            self.ridge_for(obs).update(row, self._outcome)
+            row = obs["context"][action] if problem.contextual else action
+            ridges[obs["request_class"] if len(ridges) > 1 else 0].update(row, self._outcome)

@@ -12,11 +12,11 @@ from bwk_agents.rl.extra import need
 from bwk_agents.rl.outcomes import outcomes_of
 from bwk_agents.rl.simulators import Simulators
 from bwk_agents.rl.summary import FeedbackSummary
+from bwk_agents.rl.view import TamedFlattener
 from bwk_gym import BaseAgent
 from bwk_gym.envs.base import budget_env
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
-from bwk_gym.wrappers.flat import Flattener
 
 
 @dataclass(eq=False, kw_only=True)
@@ -62,7 +62,7 @@ class PPO(BaseAgent):
             "clip_range": checks.positive("clip_range", self.clip_range),
             "ent_coef": checks.number("ent_coef", self.ent_coef, low=0),
         }
-        self._flatten, self._units = Flattener(problem), problem.round_scale
+        self._flatten, self._units = TamedFlattener(problem), problem.round_scale
         self.summary = FeedbackSummary(problem) if self.meta else None
         self._view_size = self._flatten.space.shape[0] + (self.summary.size if self.summary else 0)
         learner = need("bwk_agents.rl.learner").Learner
@@ -101,7 +101,7 @@ class PPO(BaseAgent):
 
     def arm_scores(self, obs: Observation) -> Array:
         logits = self.learner.logits(self._view(obs))
-        return logits + self.rng.gumbel(size=logits.shape)
+        return np.asarray(logits + self.rng.gumbel(size=logits.shape))
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

@@ -73,7 +73,7 @@ class TrainedModel(BaseAgent):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         if isinstance(self._model, tuple):
             algorithm, content, device = self._model
             with self._isolated(0):
