@@ -99,10 +99,11 @@ class BaseAgent:
 
             self._observations = ObservationCheck(self.problem)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release's pickle holds no checks."""
-        for name, value in state.items():
-            setattr(self, name, value)
+    def __setstate__(self, state: Any) -> None:
+        """An earlier release's pickle holds no checks. With slots, the state comes in two parts."""
+        for part in state if isinstance(state, tuple) else [state]:
+            for name, value in part.items():
+                setattr(self, name, value)
         self._prepare_checks()
 
     def learn(

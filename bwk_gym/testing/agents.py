@@ -20,7 +20,7 @@ from bwk_gym.testing.promises import as_env, copiers, is_refused, promise, requi
 from bwk_gym.testing.spoiling import bad_acts, bad_updates, narrowed
 
 _ROUNDS, _LONGEST_EPISODE = 80, 60
-_COPIED_BEFORE = {("act", 2), ("update", 35), ("act", 60)}
+_COPIED_BEFORE = {("act", 3), ("update", 35), ("act", 60)}
 _SPOILT_ROUNDS = (10, 32)
 _MASKED_ROUNDS = 40
 
