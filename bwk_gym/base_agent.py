@@ -1,4 +1,4 @@
-"""What most agents have in common: a random generator, checked feedback, and saving."""
+"""What most agents have in common: a random generator, checked input, the mask, and saving."""
 
 import math
 import operator
@@ -7,11 +7,15 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from numpy import asarray  # Python cannot cache a look-up in NumPy's namespace.
 
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Info, Observation, PathLike
+from bwk_gym.support.errors import UnwrittenError
 from bwk_gym.support.seeding import generator
+
+_FLOAT = np.dtype(np.float64)
 
 
 @dataclass(eq=False, repr=False)
@@ -19,7 +23,8 @@ class BaseAgent:
     """A starting point for an agent. Subclasses are dataclasses whose fields are their arguments.
 
     A subclass sets `name`, builds its state in `start`, lists that state in `saved`, and writes
-    `act` and `learn`.
+    `choose` and `learn`. One that overrides `act` instead gets observations as they were given,
+    and sees to the mask itself.
     """
 
     name: ClassVar[str]
@@ -31,10 +36,9 @@ class BaseAgent:
 
     def __post_init__(self) -> None:
         if need := self.unmet_need(self.problem):
-            raise ValueError(f"{self.name} needs {need}.")
+            raise ValueError(f"{getattr(self, 'name', type(self).__name__)} needs {need}.")
         self.rng = generator(self.seed, "agent")
-        self._actions = range(self.problem.n_actions)
-        self._consumption_shape = self.problem.budget.shape
+        self._prepare_checks()
         self.start()
 
     @classmethod
@@ -53,8 +57,54 @@ class BaseAgent:
     def start(self) -> None:
         """Check the arguments and build the state."""
 
+    def choose(self, obs: Observation) -> int:
+        """An arm or the skip, for an observation that `act` has checked."""
+        name = type(self).__name__
+        raise UnwrittenError(f"{name} cannot act; give it a method choose(self, obs).")
+
+    def arm_scores(self, obs: Observation) -> Array:
+        """How to rank the arms where the mask forbids both the choice and the skip."""
+        return self.rng.random(self.problem.n_arms)
+
     def act(self, obs: Observation) -> int:
-        raise NotImplementedError
+        """An action that the mask allows. A bad `obs` is refused, and changes nothing."""
+        obs = self._observations.read(obs)
+        action = self.choose(obs)
+        if (
+            type(action) is int
+            and 0 <= action < self._n_actions
+            and obs["action_mask"].item(action)
+        ):
+            return action
+        return self._allowed(action, obs)
+
+    def _allowed(self, choice: Any, obs: Observation) -> int:
+        mask, skip = obs["action_mask"], self.problem.skip
+        if not isinstance(choice, int | np.integer) or not 0 <= choice <= skip:
+            raise ValueError(
+                f"{type(self).__name__}.choose() gave {checks.show(choice)}; "
+                f"return a whole number from 0 to {len(mask) - 1}."
+            )
+        for action in (int(choice), skip):
+            if action < len(mask) and mask[action]:
+                return action
+        (arms,) = mask.nonzero()
+        return int(arms[self.arm_scores(obs)[arms].argmax()])
+
+    def _prepare_checks(self) -> None:
+        self._n_actions, self._consumption_shape = self.problem.n_actions, self.problem.budget.shape
+        self._observations: Any = _Unchecked()
+        if any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
+            from bwk_gym.envs.observations import ObservationCheck  # Numba is slow to import.
+
+            self._observations = ObservationCheck(self.problem)
+
+    def __setstate__(self, state: Any) -> None:
+        """An earlier release's pickle holds no checks. With slots, the state comes in two parts."""
+        for part in state if isinstance(state, tuple) else [state]:
+            for name, value in part.items():
+                setattr(self, name, value)
+        self._prepare_checks()
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
@@ -62,15 +112,16 @@ class BaseAgent:
         """Take in one round's feedback, which `update` has checked."""
 
     def update(self, obs: Observation, action: int, reward: float, info: Info) -> None:
-        """Learn from one round. Bad feedback is refused, and leaves the agent as it was."""
+        """Learn from one round. Bad input is refused, and leaves the agent as it was."""
+        obs = self._observations.read(obs)
         try:
-            consumption = np.asarray(info["consumption"], np.float64)
+            consumption = asarray(info["consumption"], _FLOAT)
             demand = info.get("demand", 1.0)
             sound = (
                 consumption.shape == self._consumption_shape
-                and math.isfinite(reward + demand + sum(consumption.tolist()))
-                and (action := operator.index(action)) in self._actions
-                and demand >= 0
+                and math.isfinite(sum(consumption.tolist(), reward + demand))
+                and 0 <= (action := operator.index(action)) < self._n_actions
+                and demand >= 0.0
             )
         except (KeyError, TypeError, ValueError):
             sound = False
@@ -95,6 +146,12 @@ class BaseAgent:
         arguments = {field.name: getattr(self, field.name) for field in fields(self)}
         problem = arguments.pop("problem").record()
         state = saving.snapshot(self)
+        name = getattr(self, "name", type(self).__name__)
         saving.write_archive(
-            path, {"agent": self.name, "problem": problem, "arguments": arguments, "state": state}
+            path, {"agent": name, "problem": problem, "arguments": arguments, "state": state}
         )
+
+
+class _Unchecked:
+    def read(self, obs: Observation) -> Observation:
+        return obs
