@@ -1,4 +1,4 @@
-"""How sizes, studies and logs scale: python -m benchmarks.scale [sizes] [studies] [logs]"""
+"""How things scale: python -m benchmarks.scale [sizes] [studies] [logs] [reading]"""
 
 import json
 import subprocess
@@ -14,6 +14,7 @@ import pandas as pd
 
 import bwk_gym
 from benchmarks.docs import put_table
+from bwk_gym.data.reading.reader import MOST_CELLS
 
 # Each measurement has a process of its own, so that peak memory is its own too.
 _MEASURE = """
@@ -45,6 +46,24 @@ _REPLAY = """
 env = gym.make("BwK-AdLog-v0", path=given)
 part = time.perf_counter() - started
 bwk_gym.rollout(env, bwk_gym.make_agent("linear-bid", env), episodes=env.unwrapped.n_episodes)
+"""
+# Both sides have imported their libraries before the clock starts.
+_READ = """
+import pandas, pyarrow.compute, pyarrow.csv
+gym.make(given["id"])
+def resident():
+    return int(re.search(r"VmRSS:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+part, started = resident(), time.perf_counter()
+if given["by"] == "pandas":
+    pandas.read_csv(*given["file"].values())
+else:
+    gym.make(given["id"], **given["file"])
+"""
+_REFUSE = """
+try:
+    gym.make("BwK-AdLog-v0", path=given)
+except ValueError as error:
+    part = str(error)
 """
 _SIZES = {
     "horizon": "Horizon",
@@ -130,15 +149,38 @@ def studies(folder: Path) -> None:
     put_table("scale-studies", pd.DataFrame(rows, columns=columns))
 
 
+def auctions(n_rows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    counts = {"click": rng.random(n_rows) < 0.005, "price": rng.integers(1, 300, n_rows)}
+    return pd.DataFrame(counts).astype(int).assign(rate=rng.random(n_rows) / 100)
+
+
+def reading(folder: Path) -> None:
+    """`gym.make` beside `pandas.read_csv` at two million rows, each at its best of three."""
+    path, log, rows = folder / "table.csv", auctions(2 * 10**6), []
+    times = pd.date_range("2020", periods=len(log), freq="min")
+    for label, env_id, argument, table in (
+        ("Auctions", "BwK-AdLog-v0", "path", log),
+        ("Demand", "BwK-Advice-v0", "demand", pd.DataFrame({"time": times, "sold": log["price"]})),
+    ):
+        table.to_csv(path, index=False)
+        best = []
+        for by in ("gym", "pandas"):
+            given = {"id": env_id, "by": by, "file": {argument: str(path)}}
+            seconds, before, peak = np.min([measure(_READ, given) for _ in range(3)], axis=0)
+            best.append(np.array([seconds, peak, peak - before]))
+        cells = zip(*best, (".2f", ".0f", ".0f"), strict=True)
+        rows.append([label, *(f"{a:{form}} / {b:{form}} = {a / b:.1f}" for a, b, form in cells)])
+    path.write_bytes(b"0,1,0\n" * (MOST_CELLS // 3 + 1))
+    seconds, message, peak = measure(_REFUSE, str(path))
+    assert "cells" in message
+    rows.append(["Refusing too many cells", f"{seconds:.2f}", f"{peak:.0f}", None])
+    columns = ["File", "Seconds", "Peak MiB", "MiB added by reading"]
+    put_table("scale-reading", pd.DataFrame(rows, columns=columns))
+
+
 def logs(folder: Path) -> None:
-    rng, rows = np.random.default_rng(0), []
-    million = {"click": rng.random(10**6) < 0.005, "price": rng.integers(1, 300, 10**6)}
-    text = (
-        pd.DataFrame(million)
-        .astype(int)
-        .assign(rate=rng.random(10**6) / 100)
-        .to_csv(sep=" ", header=False, index=False)
-    )
+    text, rows = auctions(10**6).to_csv(sep=" ", header=False, index=False), []
     for millions in (1, 10):
         (path := folder / "log.txt").write_text(text * millions)
         seconds, loading, peak = measure(_REPLAY, str(path))
@@ -160,6 +202,6 @@ def logs(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (sizes, studies, logs):
+        for part in (sizes, studies, logs, reading):
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 part(Path(scratch))

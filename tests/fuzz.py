@@ -25,11 +25,20 @@ STORED = Path(__file__).parent / "format_1"
 PIECES = [
     *(bytes([byte]) for byte in b"\0\n\r\t ,;|\"'#[]{}=.-+e:%\xff\x1a"),
     *b"nan inf -1 0 1e999 1e308 1e-320 99999999999999999999 1,5 1.000,5 true null [] {}".split(),
-    *(text.encode() for text in ("\ufeff", "²", "٣", "\u2028", "2020-02-30", "total")),
+    *(
+        text.encode()
+        for text in ("\ufeff", "²", "٣", "\u2028", "2020-02-30", "total", "₹", "<1", "::")
+    ),
 ]
 RATINGS = "user,a,b,c,d\n" + "".join(f"u{i},{i % 5},{i % 3}.5,,-{i % 4}\n" for i in range(12))
 LONG = "user;item;rating\n" + "".join(f"{i // 3};{'abc'[i % 3]};{i % 5},5\n" for i in range(24))
 DEMAND = "date,value\n" + "".join(f'2024-01-{i:02},"1,{i:03}.5"\n' for i in range(1, 12))
+# Long enough for PyArrow to parse, with units, quoted lines, a total and a note.
+REPORT = "date,value,remark\n" + "".join(
+    f'{i % 12 + 1}/{i % 28 + 1}/2024,{i} kg,"a\nb"\n' for i in range(110)
+)
+REPORT += "Total,5995 kg\n\nSource: our own figures\n"
+ARMS = "sku;name;reward;cost\n1001;a;0,5;CHF 2\n1002;b;1;CHF 3\n1003;c;2;CHF 4\n;;3,5;CHF 9\n"
 NETWORK = "2\n2\n1 0 3\n0 2 4\n2\n1 0 0 9\n1 2 1 20\n0 [ 1 0 0 ] .5 [ 1 2 1 ] .2\n1 [ 1 2 1 ] 1\n"
 
 
@@ -73,6 +82,9 @@ def targets():
         *[(ratings, table) for table in tables],
         (env_of("Advice", "demand", column="value"), DEMAND.encode()),
         (env_of("Stochastic", "arms"), b"name\treward\tstock\na\t0.5\t1\nb\t2\t0.25\n"),
+        (env_of("Advice", "demand"), REPORT.encode()),
+        (env_of("Stochastic", "arms"), ARMS.encode()),
+        (env_of("AdLog", "path"), b"False 70 0.002\nTrue 6 0.01\n" * 60),
         (env_of("AdLog", "path"), b"0 70 0.002\n1 6 0.01\n0 12 0.004\n"),
         (env_of("Network", "path"), NETWORK.encode()),
         (read_spec, (STORED / "study.toml").read_bytes()),

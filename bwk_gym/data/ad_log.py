@@ -21,6 +21,18 @@ class AdLog(NamedTuple):
 
 
 def read_ad_log(table: Table, columns: Sequence[str | int]) -> AdLog:
+    click, price, rate = _find_columns(table, columns)
+    clicks = table.filled(click, 0, 1)
+    table.require(click, (clicks == 0) | (clicks == 1), "is not a click; write 0 or 1")
+    return AdLog(clicks, table.filled(price, low=0), table.filled(rate, 0, 1))
+
+
+def explain_ad_log(table: Table, columns: Sequence[str | int]) -> tuple[str, ...]:
+    found = zip(_NAMES, _find_columns(table, columns), strict=True)
+    return table.explain({f"the {names[0]}": [column] for names, column in found})
+
+
+def _find_columns(table: Table, columns: Sequence[str | int]) -> list[int]:
     """`columns` names the three. Otherwise the header does, or they come in that order."""
     if len(columns) not in (0, 3) or (
         not columns and not table.has_header and len(table.names) != 3
@@ -40,6 +52,4 @@ def read_ad_log(table: Table, columns: Sequence[str | int]) -> AdLog:
                 f"{table.source} has no column {names[0]!r}; name all three with columns=. "
                 f"{checks.choices(names[0], table.names)}"
             )
-    clicks = table.filled(found[0], 0, 1)
-    table.require(found[0], (clicks == 0) | (clicks == 1), "is not a click; write 0 or 1")
-    return AdLog(clicks, table.filled(found[1], low=0), table.filled(found[2], 0, 1))
+    return found

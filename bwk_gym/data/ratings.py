@@ -1,12 +1,13 @@
 """A table of ratings, wide or long, as a matrix of users × items."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bwk_gym.data.reading.names import find_name, is_row_label
+from bwk_gym.data.items import find_items
+from bwk_gym.data.reading.names import find_name
+from bwk_gym.data.reading.notes import doubt, left_out
 from bwk_gym.data.reading.numerals import is_number, read_number
 from bwk_gym.data.reading.reader import check_cells
 from bwk_gym.data.reading.table import Table
@@ -28,6 +29,7 @@ class Ratings:
     """One row for each user, with NaN where an item is not rated."""
     positions: tuple[str, ...] = ()
     """The names that column positions count, where those are not just the items."""
+    notes: tuple[str, ...] = ()
 
     def find(self, item: str | int) -> int:
         by_position = isinstance(item, int) and 0 <= item < len(self.positions)
@@ -37,13 +39,21 @@ class Ratings:
 
 
 def read_ratings(
-    table: Table, layout: str, missing: float | str | None, ignore: Sequence[str | int]
+    table: Table,
+    layout: str,
+    missing: float | str | None,
+    ignore: Sequence[str | int],
+    wanted: Sequence[str | int] = (),
 ) -> Ratings:
+    """The columns that are `wanted` as arms are ratings, even if they look like ids or totals."""
     layout = checks.one_of("layout", layout, ("auto", "wide", "long"))
     if isinstance(missing, str) and is_number(missing):
         missing = read_number(missing, ".")
     elif isinstance(missing, str):
         table = table.with_blanks_for(missing)
+    code = (
+        None if missing is None or isinstance(missing, str) else checks.number("missing", missing)
+    )
     named = [table.search(*names) for names in _LONG_COLUMNS]
     found = [column for column in named if column is not None]
     if layout == "long" or (layout == "auto" and len(found) == 3):
@@ -51,20 +61,29 @@ def read_ratings(
             raise ValueError(f"{table.source} needs three columns: user, item and rating.")
         ratings = _pivot(table, *(found if len(found) == 3 else [0, 1, 2]))
     else:
-        ratings = _wide(table)
-    if missing is not None and not isinstance(missing, str):
-        ratings.values[ratings.values == checks.number("missing", missing)] = np.nan
+        ratings = _wide(table, code, {table.find(column) for column in ignore}, wanted)
+        ignore = ()
+    if code is not None:
+        ratings.values[ratings.values == code] = np.nan
     ignored = {_name(table, ratings, column) for column in ignore}
     rated = np.isfinite(ratings.values).sum(axis=0)
     kept = [k for k, item in enumerate(ratings.items) if rated[k] and item not in ignored]
     if not kept:
         raise ValueError(f"{table.source} has no column of ratings; give a table of users × items.")
     values = ratings.values[:, kept]
-    values = values[np.isfinite(values).any(axis=1)]
-    ratings = Ratings(ratings.source, [ratings.items[k] for k in kept], values, ratings.positions)
+    has_rated = np.isfinite(values).any(axis=1)
+    notes = list(ratings.notes)
+    unrated = [item for item, count in zip(ratings.items, rated, strict=True) if not count]
+    for items, reason in ((unrated, "rated by nobody"), (ignored & {*ratings.items}, "asked")):
+        notes += [left_out("item", sorted(items), reason)] if items else []
+    if not has_rated.all():
+        notes.append(f"Users with no rating were left out: {(~has_rated).sum():,} of them.")
+    ratings = replace(ratings, items=[ratings.items[k] for k in kept], values=values[has_rated])
     if missing is None:
-        _warn_of_a_missing_code(ratings)
-    return ratings
+        notes += _doubt_a_missing_code(ratings)
+    else:
+        notes.append(f"A rating of {checks.show(missing)} was taken to mean that there is none.")
+    return replace(ratings, notes=tuple(notes))
 
 
 def _name(table: Table, ratings: Ratings, column: str | int) -> str:
@@ -72,32 +91,41 @@ def _name(table: Table, ratings: Ratings, column: str | int) -> str:
     return str(column) if str(column) in ratings.items else table.names[table.find(column)]
 
 
-def _wide(table: Table) -> Ratings:
-    kept = [k for k, name in enumerate(table.names) if not (is_row_label(name) or table.is_text(k))]
-    values = np.array([table.numbers(k) for k in kept]).reshape(len(kept), len(table)).T
-    return Ratings(table.source, [table.names[k] for k in kept], values, tuple(table.names))
+def _wide(
+    table: Table, code: float | None, ignored: set[int], wanted: Sequence[str | int]
+) -> Ratings:
+    items, reasons, doubts = find_items(table, code, ignored, wanted)
+    values = np.array(list(items.values())).reshape(len(items), len(table)).T
+    notes = table.explain({"the ratings of items": items}, reasons) + doubts
+    return Ratings(table.source, [table.names[k] for k in items], values, tuple(table.names), notes)
 
 
 def _pivot(table: Table, user: int, item: int, rating: int) -> Ratings:
     """Users and items keep the order in which they first appear."""
     codes, labels = [], []
     for column in (user, item):
-        cells = table.text(column)
-        table.require(column, np.array(cells, object) != "", "names nobody; fill it in")
-        order = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
-        codes.append(np.array([order[cell] for cell in cells]))
-        labels.append(list(order))
+        places, distinct = table.categories(column)
+        if "" in distinct:
+            table.require(column, places != distinct.index(""), "names nobody; fill it in")
+        codes.append(places)
+        labels.append(distinct)
     shape = len(labels[0]), len(labels[1])
     check_cells(f"{table.source}, as users × items,", shape[0] * shape[1])
-    is_first = np.zeros(len(table), bool)
-    is_first[np.unique(codes[0] * shape[1] + codes[1], return_index=True)[1]] = True
-    table.require(item, is_first, "is rated by this user in an earlier row too; keep one of them")
+    cells, is_rated = codes[0] * shape[1] + codes[1], np.zeros(shape, bool)
+    is_rated.put(cells, True)
+    if is_rated.sum() < len(table):
+        is_first = np.zeros(len(table), bool)
+        is_first[np.unique(cells, return_index=True)[1]] = True
+        table.require(
+            item, is_first, "is rated by this user in an earlier row too; keep one of them"
+        )
     values = np.full(shape, np.nan)
-    values[codes[0], codes[1]] = table.numbers(rating)
-    return Ratings(table.source, labels[1], values)
+    values.put(cells, table.numbers(rating))
+    notes = table.explain({"users": [user], "items": [item], "ratings": [rating]})
+    return Ratings(table.source, labels[1], values, notes=notes)
 
 
-def _warn_of_a_missing_code(ratings: Ratings) -> None:
+def _doubt_a_missing_code(ratings: Ratings) -> Iterator[str]:
     """Point out a frequent value, such as 99, that lies far outside all the others."""
     values = ratings.values[~np.isnan(ratings.values)]
     distinct, counts = np.unique(values, return_counts=True)
@@ -108,8 +136,8 @@ def _warn_of_a_missing_code(ratings: Ratings) -> None:
         low, high = np.quantile(others, [0.05, 0.95])
         is_far = abs(code - (low + high) / 2) > 3 * (high - low) > 0
         if is_far and len(others) < 0.99 * len(values):
-            warnings.warn(
-                f"{ratings.source} often holds {code:g}, far from its other ratings. "
+            yield doubt(
+                ratings.source,
+                f"The table often holds {code:g}, far from its other ratings. "
                 f'If that means "not rated", pass missing={code:g}.',
-                stacklevel=2,
             )

@@ -1,6 +1,6 @@
 """The budget ledger that every environment shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,9 @@ class Ledger:
         return ends, np.cumsum([self.opening, *self.deliveries.values()], axis=0)
 
 
-def read_restock(restock: Any, horizon: int, n_resources: int) -> dict[int, Array]:
+def read_restock(
+    restock: Any, horizon: int, n_resources: int, labels: Sequence[str] = ()
+) -> dict[int, Array]:
     """Deliveries by round, from a user's mapping or list of (round, amount) pairs."""
     if restock is None:
         return {}
@@ -74,6 +76,6 @@ def read_restock(restock: Any, horizon: int, n_resources: int) -> dict[int, Arra
                 f"The restock after round {when} comes too late to use; "
                 f"give a round below the horizon, {horizon}."
             )
-        amount = checks.per_resource(f"restock[{when}]", amount, n_resources)
+        amount = checks.per_resource(f"restock[{when}]", amount, n_resources, labels)
         deliveries[when] = deliveries.get(when, 0.0) + amount
     return deliveries

@@ -4,7 +4,8 @@ import difflib
 import inspect
 import math
 import numbers
-from collections.abc import Collection, Iterable, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -120,9 +121,8 @@ def array(name: str, value: Any, shape: tuple[int | str, ...], low: float = -mat
 
 def per_resource(name: str, value: Any, n_resources: int, labels: Sequence[str] = ()) -> Array:
     """One non-negative amount for each resource: from one number, a list, or amounts by label."""
-    if labels and hasattr(value, "keys") and all(isinstance(key, str) for key in dict(value)):
-        known_keys(name, dict(value), labels, "resource")
-        value = [value[label] for label in labels if label in value]
+    if hasattr(value, "keys"):
+        value = _in_order(name, value, n_resources, labels)
     values = floats(name, value)
     if values.ndim == 0:
         return np.full(n_resources, number(name, float(values), low=0))
@@ -132,6 +132,41 @@ def per_resource(name: str, value: Any, n_resources: int, labels: Sequence[str] 
             f"or one for each of the {n_resources} resources."
         )
     return array(name, values, (n_resources,), low=0)
+
+
+def keys_given(*amounts: Any) -> list[str]:
+    """The resources that these amounts name, where they are mappings or Series."""
+    return [str(key) for each in amounts if hasattr(each, "keys") for key, _ in each.items()]
+
+
+def column_labels(table: Any) -> tuple[str, ...]:
+    """The names of a DataFrame's columns. An array has none, nor has a DataFrame made from one."""
+    labels = list(getattr(table, "columns", ()))
+    return () if labels == list(range(len(labels))) else tuple(str(k).strip() for k in labels)
+
+
+def _in_order(name: str, amounts: Any, n_resources: int, labels: Sequence[str]) -> list[Any]:
+    pairs = list(amounts.items())
+    by_key = {str(key).strip(): amount for key, amount in pairs}
+    if len(by_key) < len(pairs):
+        raise ValueError(f"{name} names a resource twice; give each one amount.")
+    numbered = [f"resource {index}" for index in range(n_resources)]
+    positions = [str(index) for index in range(n_resources)]
+    has_words = any(isinstance(key, str) for key, _ in pairs)
+    for names in (labels or numbered, [] if labels and has_words else positions):
+        if by_key.keys() == set(names) and len(by_key) == len(names):
+            return [by_key[each] for each in names]
+    if labels:
+        known_keys(name, by_key, labels, "resource")
+        if absent := [label for label in labels if label not in by_key]:
+            raise ValueError(f"{name} has no amount for {absent[0]!r}; give one for each resource.")
+        raise ValueError(f"Two resources have one name, so {name} cannot go by name; give a list.")
+    if n_resources > 1:
+        problem = f"{name} is given by name, but the resources have no names"
+        if isinstance(amounts, Mapping):
+            raise ValueError(f"{problem}; give a list in their order.")
+        warnings.warn(f"{problem}, so its order is used; give a list to say so.", stacklevel=3)
+    return list(by_key.values())
 
 
 def probabilities(name: str, value: Any, length: int | str) -> Array:

@@ -1,5 +1,6 @@
 """Finding where a table starts: below any title, with or without a header."""
 
+import re
 from collections import Counter
 
 from bwk_gym.data.reading.names import is_row_label
@@ -9,12 +10,15 @@ from bwk_gym.data.reading.numerals import is_blank, is_number
 def find_start(rows: list[list[str]], header: bool | None) -> tuple[list[str] | None, int]:
     """The header's cells, if there is one, and the index of the first row of data."""
     # The later of two equally common widths wins, so that titles do not outvote a short table.
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    # Notes under it have no vote either, where other rows show what data looks like.
+    voters = [cells for cells in rows if any(map(is_number, cells))] or rows
+    width = Counter(map(len, reversed(voters))).most_common(1)[0][0]
     start = next((i for i, cells in enumerate(rows) if _looks_like_data(cells, width)), None)
     if start is None and len(rows) == 1:
         return rows[0], 1
     if start is None:
-        start = 1
+        filled = [sum(map(bool, cells)) for cells in rows[:-1]]
+        start = 1 + next((i for i, count in enumerate(filled) if count > min(1, width - 2)), 0)
     above = [cells for cells in rows[:start] if sum(map(bool, cells)) > min(1, width - 2)]
     if header is False:
         return None, start
@@ -25,6 +29,13 @@ def find_start(rows: list[list[str]], header: bool | None) -> tuple[list[str] | 
     if header or _is_numeric_header(rows[start], rows[start + 1 :]):
         return rows[start], start + 1
     return None, start
+
+
+def is_stray_data(title: list[str], data: list[str]) -> bool:
+    """Whether a row above the table is like a row of it, but for the delimiter."""
+    line, kinds = " ".join(title).strip(), [is_number(cell) for cell in data]
+    splits = (re.split(marks, line) for marks in (r"\s+", r"\s*[;|]\s*", r"\s*,\s*"))
+    return any(kinds) and any([is_number(cell) for cell in cells] == kinds for cells in splits)
 
 
 def _count_names(cells: list[str]) -> int:

@@ -1,11 +1,26 @@
-"""Numbers as people write them: decimal commas, thousands separators, and marks for no value."""
+"""Numbers as people write them: decimal commas, thousands, units, and marks for no value."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?"})
 
-_CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s?|\s?[$€£¥]$")
+_YES = ("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "sim")
+_NO = ("false", "no", "n", "f", "falsch", "nein", "nee", "faux", "non", "falso", "não")
+FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+
+# Unicode's currency symbols.
+_SIGNS = "$¢-¥֏؋৲৳૱௹฿៛\u20a0-\u20cf﷼﹩＄￠￡￥￦"
+CURRENCY_SIGN = re.compile(f"[{_SIGNS}]")
+_CURRENCY = re.compile(rf"^([+-]?)[{_SIGNS}]\s?|\s?[{_SIGNS}]$")
+_WORD = r"[^\d\s+\-−–.,:;<>≤≥~≈=()]{1,12}"
+_AMOUNT = re.compile(
+    rf"(?P<sign>[+\-−]?)(?P<prefix>{_WORD}(\.{_WORD})?((?<=\w)\.|/\.)?)?\s*"
+    r"(?P<number>((?<!\w)[+\-−])?[.,]?\d([\d.,\s'’]*\d)?[.,]?([eE][+-]?\d+)?(\s?%)?)\s*"
+    rf"(?P<suffix>([^\W\d_]|[{_SIGNS}°/])\D{{0,20}}((?<=[^\W\d])\d[a-z]?)?)?"
+)
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _STYLES = {
     decimal: re.compile(
@@ -34,6 +49,34 @@ def read_number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
+
+
+class Amount(NamedTuple):
+    prefix: str
+    number: str
+    suffix: str
+
+    @property
+    def unit(self) -> str:
+        """The same for "1 hour" and "2 hours"."""
+        unit = f"{self.prefix} {self.suffix}".strip()
+        return unit.removesuffix("s") if len(unit) > 2 else unit
+
+
+def split_amount(cell: str) -> Amount | None:
+    """A number and what stands around it, as in "CHF 20" or "5 kg"; None if there is no number."""
+    found = _AMOUNT.fullmatch(cell) if len(cell) < 400 else None
+    if found is None or not is_number(number := found["sign"] + found["number"]):
+        return None
+    return Amount(found["prefix"] or "", number, found["suffix"] or "")
+
+
+def shared_unit(cells: Iterable[str]) -> str:
+    """The prefix or suffix that most of these cells have, or a currency sign that any has."""
+    amounts = [split_amount(cell) for cell in cells if not is_blank(cell) and cell != "0"]
+    units = Counter(amount.unit for amount in amounts if amount and amount.unit)
+    unit = max(units, key=units.__getitem__, default="")
+    return unit if 2 * units[unit] > len(amounts) or CURRENCY_SIGN.fullmatch(unit) else ""
 
 
 def decimal_shown(cells: Iterable[str]) -> str | None:

@@ -1,26 +1,26 @@
 """A user's table, held as columns, whose errors name the file, the row and the cause."""
 
 import functools
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from bwk_gym.data.reading.cells import Mask, as_cells, encode, pc, sample
+from bwk_gym.data.reading.dates import read_dates
+from bwk_gym.data.reading.kinds import are_labels
 from bwk_gym.data.reading.names import find_name, search_name
-from bwk_gym.data.reading.numerals import (
-    decimal_beside_counts,
-    decimal_shown,
-    is_blank,
-    is_number,
-    read_number,
-)
+from bwk_gym.data.reading.notes import doubt, left_out, listing
+from bwk_gym.data.reading.numerals import decimal_shown
+from bwk_gym.data.reading.parsing import Style, find_style, parse
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
-_CELLS_SAMPLED = 500
-# Which mark is the decimal one when nothing else tells: by delimiter and the mark in the cell.
-_CUSTOM = {(",", ","): ".", (";", ","): ",", (";", "."): None}
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+_MULTIPLES = ("k", "K", "M", "mn", "bn", "Mio", "Mio.", "Tsd", "Tsd.", "thousand", "million")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,15 @@ class Table:
     names: list[str]
     """Positions, from "0", where the table has no header."""
     has_header: bool
-    columns: list[NDArray[Any]]
-    """Floats where the source stored numbers, and stripped text elsewhere."""
+    columns: list[Any]
+    """Floats where the source stored numbers, and `Cells` of text elsewhere."""
     row_numbers: Indices
     delimiter: str = ""
     decimal: str | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences on the rows that were left out, and on doubts."""
+    taken_from: "tuple[Table, Indices] | None" = None
+    """The whole table, which settles how this part's columns are written, and the rows taken."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -51,30 +55,86 @@ class Table:
         source = self.source if self.has_header else f"{self.source}, which has no header,"
         return find_name(source, self.names, column)
 
+    def take(self, rows: ArrayLike) -> "Table":
+        """Some rows, by position or by a mask. Their cells read as they do in the whole table."""
+        positions = np.arange(len(self))[np.asarray(rows) if np.size(rows) else []]
+        whole, places = self.taken_from or (self, np.arange(len(self)))
+        return replace(
+            self,
+            columns=[cells.take(positions) for cells in self.columns],
+            row_numbers=self.row_numbers[positions],
+            taken_from=(whole, places[positions]),
+        )
+
     def with_blanks_for(self, code: str) -> "Table":
         columns = [
-            cells if cells.dtype == np.float64 else np.where(cells == code, "", cells)
-            for cells in self.columns
+            cells if self.stores_numbers(k) else pc.if_else(pc.equal(cells, code), "", cells)
+            for k, cells in enumerate(self.columns)
         ]
-        return replace(self, columns=columns)
+        return replace(self, columns=columns, taken_from=None)
+
+    def stores_numbers(self, column: int) -> bool:
+        return isinstance(self.columns[column], np.ndarray)
 
     def text(self, column: int) -> list[str]:
-        cells = self.columns[column].tolist()
-        if self.columns[column].dtype == np.float64:
-            return ["" if cell != cell else str(cell).removesuffix(".0") for cell in cells]
-        return list(cells)
+        """The cells as written, but for spaces around them."""
+        cells = self.columns[column]
+        return _written(cells) if self.stores_numbers(column) else list(cells.to_pylist())
+
+    def cell(self, row: int, column: int) -> str:
+        cells = self.columns[column][row : row + 1]
+        return _written(cells)[0] if self.stores_numbers(column) else str(cells[0].as_py())
+
+    def top(self, column: int) -> list[str]:
+        """The first few cells, but never the last, which may be a total."""
+        return [self.cell(row, column) for row in range(min(len(self) - 1, 20))]
+
+    def sample(self, column: int) -> list[str]:
+        """The text of a short column, or of cells from all along a long one."""
+        cells = self.columns[column]
+        if self.stores_numbers(column):
+            return _written(cells[:: max(1, len(cells) // 500)])
+        return sample(cells)
+
+    def categories(self, column: int) -> tuple[Indices, list[str]]:
+        """Each row's place among the distinct texts, which come in order of first appearance."""
+        is_stored = self.stores_numbers(column)
+        codes, distinct = encode(as_cells(self.text(column)) if is_stored else self.columns[column])
+        return codes, distinct.to_pylist()
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds labels, as opposed to numbers with perhaps a few slips."""
-        cells = [cell for cell in self._sample(column) if not is_blank(cell)]
-        return 2 * sum(map(is_number, cells)) < len(cells)
+        return not self.stores_numbers(column) and are_labels(self._whole.sample(column))
+
+    def style(self, column: int) -> Style:
+        whole = self._whole
+        if self.stores_numbers(column):
+            return Style(".")
+        if column not in whole._styles:
+            whole._styles[column] = find_style(
+                whole.columns[column], self.decimal, self.delimiter, lambda: whole._decimal_shown
+            )
+        return whole._styles[column]
 
     def numbers(self, column: int) -> Array:
-        """A column's values, with NaN for blanks."""
-        cells = self.columns[column]
-        values = cells if cells.dtype == np.float64 else self._parse(column)
+        """A column's values, with NaN for blanks, and 1 and 0 for yes and no or true and false."""
+        values: Array = self.columns[column]
+        if not self.stores_numbers(column):
+            values, fault, bounds = parse(self.columns[column], self.style(column))
+            if fault:
+                raise self.error(fault[0], column, fault[1])
+            self._remark_on_numbers(column, bounds)
         self.require(column, ~np.isinf(values), "is not finite; replace it with a number")
         return values
+
+    def dates(self, column: int) -> Array | None:
+        """Seconds since 1970, with NaN for blanks; None if the column does not hold dates."""
+        found = None if self.stores_numbers(column) else read_dates(self._whole.columns[column])
+        if found is None:
+            return None
+        if found.guess:
+            self._remark(column, f"dates were read {found.guess}; if not, write them as 2024-12-31")
+        return found.seconds[self.taken_from[1]] if self.taken_from else found.seconds
 
     def filled(self, column: int, low: float = -np.inf, high: float = np.inf) -> Array:
         """A column that must have a value within these limits in every row."""
@@ -84,58 +144,83 @@ class Table:
         self.require(column, values <= high, f"is too large; the most allowed is {high:g}")
         return values
 
-    def require(self, column: int, good: NDArray[np.bool_], complaint: str) -> None:
+    def require(self, column: int, good: Mask, complaint: str) -> None:
         if not good.all():
             row = int(good.argmin())
-            raise self.error(row, column, f"{checks.show(self.columns[column][row])} {complaint}")
+            cell = self.columns[column][row] if self.stores_numbers(column) else None
+            shown = checks.show(self.cell(row, column) if cell is None else cell)
+            raise self.error(row, column, f"{shown} {complaint}")
 
-    def _sample(self, column: int) -> list[str]:
-        cells = self.columns[column]
-        if cells.dtype == np.float64:
-            return []
-        return list(cells[:: max(1, len(cells) // _CELLS_SAMPLED)].tolist())
+    def explain(
+        self, uses: Mapping[str, Iterable[int]], reasons: Mapping[int, str] | None = None
+    ) -> tuple[str, ...]:
+        """An environment's `input_notes`, once it has read its columns.
+
+        `uses` maps a role, such as "the reward", to its columns. All others are listed as left
+        out, with their `reasons`, such as "text".
+        """
+        roles = {role: list(columns) for role, columns in uses.items()}
+        used = {column for columns in roles.values() for column in columns}
+        unused: dict[str, list[str]] = {}
+        for column, name in enumerate(self.names):
+            if column not in used:
+                unused.setdefault((reasons or {}).get(column, "not needed"), []).append(name)
+        rows = self.row_numbers
+        span = f", from row {rows.min()} to row {rows.max()}" if len(rows) > 1 else ""
+        header = "" if self.has_header else " It has no header, so columns count from 0."
+        return (
+            f"{self.source} gave {len(rows):,} row{'s' * (len(rows) != 1)}{span}.{header}",
+            *(
+                f"{role[0].upper()}{role[1:]} came from "
+                f"{listing('column', (self.names[k] for k in columns))}."
+                for role, columns in roles.items()
+                if columns
+            ),
+            *(left_out("column", names, reason) for reason, names in unused.items()),
+            *self.notes,
+            *(
+                f"In {listing('column', (self.names[k] for k in sorted(columns & used)))}, {text}."
+                for text, columns in self._whole._remarks.items()
+                if columns & used
+            ),
+        )
+
+    @property
+    def _whole(self) -> "Table":
+        return self.taken_from[0] if self.taken_from else self
 
     @functools.cached_property
-    def _decimal_elsewhere(self) -> str | None:
-        samples = (self._sample(column)[:50] for column in range(len(self.names)))
-        return decimal_shown(cell for sample in samples for cell in sample)
+    def _styles(self) -> dict[int, Style]:
+        return {}
 
-    def _decimal_in(self, cells: list[str]) -> str | None:
-        shown = decimal_shown(cells)
-        if shown or self.delimiter in (",", " "):
-            return shown
-        return decimal_beside_counts(cells)
+    @functools.cached_property
+    def _remarks(self) -> dict[str, set[int]]:
+        return {}
 
-    def _parse(self, column: int) -> Array:
-        cells = self.columns[column]
-        decimal = self.decimal or self._decimal_in(self._sample(column))
-        if decimal == "." or (decimal is None and self.delimiter in (",", " ")):
-            try:
-                if not (np.strings.find(cells, "_") >= 0).any():  # float() reads 1_0 as 10.
-                    return np.where(cells == "", "nan", cells).astype(np.float64)
-            except ValueError:
-                pass
-        texts: list[str] = cells.tolist()
-        distinct = list(dict.fromkeys(texts))
-        decimal = decimal or self._decimal_in(distinct) or self._decimal_elsewhere
-        values = {}
-        for cell in distinct:
-            try:
-                values[cell] = np.nan if is_blank(cell) else self._read(cell, decimal)
-            except ValueError as cause:
-                raise self.error(texts.index(cell), column, str(cause)) from None
-        return np.array([values[cell] for cell in texts], np.float64)
+    @functools.cached_property
+    def _decimal_shown(self) -> str | None:
+        written = (k for k in range(len(self.names)) if not self.stores_numbers(k))
+        cells = [cell for column in written for cell in self.sample(column)[:50]]
+        return decimal_shown(cells) or ("?" if any(map(_DOTTED_DATE.match, cells)) else None)
 
-    def _read(self, cell: str, decimal: str | None) -> float:
-        if decimal is None and read_number(cell, ".") != read_number(cell, ","):
-            mark = "," if "," in cell else "."
-            decimal = _CUSTOM.get((self.delimiter, mark), "." if mark == "." else None)
-            if decimal is None:
-                raise ValueError(
-                    f"{cell!r} may be a fraction or thousands; pass decimal='.' or decimal=','"
-                )
-        value = read_number(cell, decimal or ".")
-        if value is None:
-            style = f" with the decimal mark {decimal!r}" if is_number(cell) else ""
-            raise ValueError(f"{checks.show(cell)} is not a number{style}; correct it")
-        return value
+    def _remark(self, column: int, text: str, is_doubt: bool = True) -> None:
+        columns = self._whole._remarks.setdefault(text, set())
+        if is_doubt and not columns:
+            doubt(self.source, f"In column {self.names[column]!r}, {text}.")
+        columns.add(column)
+
+    def _remark_on_numbers(self, column: int, bounds: tuple[str, ...]) -> None:
+        decimal, unit, is_flag, guessed_from = self.style(column)
+        if bounds:
+            half = parse(as_cells(bounds[:1]), self.style(column)).values[0]
+            self._remark(column, f"{bounds[0]!r} was taken for {half:g}, half of its bound")
+        if unit:
+            self._remark(column, f"amounts are in units of {unit!r}", unit in _MULTIPLES)
+        if is_flag:
+            self._remark(column, "yes or true was read as 1, and no or false as 0", False)
+        if guessed_from and self.delimiter:
+            self._remark(column, f"the decimal mark was taken to be {decimal!r}", False)
+
+
+def _written(values: Array) -> list[str]:
+    return ["" if value != value else str(value).removesuffix(".0") for value in values.tolist()]

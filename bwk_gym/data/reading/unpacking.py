@@ -76,15 +76,22 @@ def _check_size(path: PathLike, size: int) -> None:
 
 
 def open_text(path: PathLike, content: bytes) -> io.TextIOWrapper:
-    """`content` as text: by its byte-order mark, else UTF-8 where valid, else Windows-1252."""
+    return io.TextIOWrapper(io.BytesIO(as_utf8(path, content)), "utf-8", newline="")
+
+
+def as_utf8(path: PathLike, content: bytes) -> bytes:
+    """Text is read by its byte-order mark, else as UTF-8 where valid, else as Windows-1252."""
+    if content.isascii() and b"\0" not in content:
+        return content
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
     head = content[:4096]
     if not encodings and head.count(0) > len(head) // 4:
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:
-            if "\0" not in content.decode(encoding):
-                return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+            if "\0" not in (text := content.decode(encoding)):
+                is_utf8 = encoding == "utf-8-sig"
+                return content.removeprefix(codecs.BOM_UTF8) if is_utf8 else text.encode()
         except UnicodeDecodeError as error:
             if encoding == "utf-8-sig":
                 _refuse_damaged_utf8(path, content, error.start)

@@ -2,15 +2,13 @@
 
 import functools
 import os
-import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bwk_gym.data.reading.names import is_row_label
+from bwk_gym.data.demand import doubt_the_order, find_demand
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
@@ -19,7 +17,6 @@ from bwk_gym.support.compiled import kernel
 
 # The model needs bounded demand, so noise is cut off here. That happens once in 1.7 million rounds.
 _DEVIATIONS = 5
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +28,9 @@ class Demand:
     beta: float = 0.0
     bound: float = 0.0
     table: Table | None = None
+    column: int | None = None
+    """Where the user's series stands in its table; None for a model."""
+    notes: tuple[str, ...] = ()
 
     @property
     def _deviation(self) -> float:
@@ -97,36 +97,29 @@ def read_series(source: Any, column: Any, horizon: int | None, decimal: str | No
     table = read_table(
         source if is_table else {"demand": checks.floats("demand", source)}, None, decimal
     )
-    values = table.filled(_only_column(table) if column is None else table.find(column), low=0)
-    _warn_of_misreading(table, values)
+    found = find_demand(table) if column is None else table.find(column)
+    values = table.filled(found, low=0)
     if horizon is not None and horizon > len(values):
         raise ValueError(
             f"{table.source} ends at row {table.row_numbers[-1]}, after {len(values)} rounds, "
             f"short of horizon={horizon}; lower the horizon or leave it out."
         )
-    return Demand(values[:horizon], table=table if is_table else None)
+    doubts = doubt_the_order(table, found, getattr(source, "index", None))
+    if not is_table:
+        return Demand(values[:horizon], column=found, notes=table.notes + doubts)
+    return Demand(values[:horizon], table=table, column=found, notes=doubts)
 
 
-def _warn_of_misreading(table: Table, values: Array) -> None:
-    if len(values) > 3 and values[-1] > 0 and np.isclose(values[-1], values[:-1].sum()):
-        where = f"{table.source}, row {table.row_numbers[-1]}"
-        warnings.warn(
-            f"{where} equals the sum of the others; remove it if it is a total.", stacklevel=2
-        )
-    first, last = (str(table.columns[0][row]) for row in (0, -1))
-    if _ISO_DATE.match(first) and _ISO_DATE.match(last) and first > last:
-        warnings.warn(
-            f"{table.source} has its newest date first, and is played in that order.", stacklevel=2
-        )
-
-
-def _only_column(table: Table) -> int:
-    numeric = [
-        k for k, name in enumerate(table.names) if not (table.is_text(k) or is_row_label(name))
-    ]
-    if len(table.names) > 1 and len(numeric) != 1:
-        raise ValueError(
-            f"Say which column of {table.source} is demand, with column=. "
-            f"{checks.choices('', table.names)}"
-        )
-    return numeric[0] if numeric else 0
+def explain_series(series: Demand, forecasts: int | None) -> tuple[str, ...]:
+    """`forecasts` is the table's column of them, if it has one."""
+    notes, table = series.notes, series.table
+    if table is not None and series.column is not None:
+        uses = {
+            "demand": [series.column],
+            "the forecasts": [] if forecasts is None else [forecasts],
+        }
+        notes = table.explain(uses) + notes
+        if len(series.means) < len(table):
+            notes += (f"The horizon ends the series after {len(series.means):,} of those rows.",)
+    most = f"{series.most:,.10g}"
+    return (*notes, f"Agents are told the series' largest value, {most}, as most_demand.")

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bwk_gym.data.arms import ArmTable
-from bwk_gym.envs.advice.demand import MODELS, build_model, read_series
+from bwk_gym.data.reading.notes import default_budget
+from bwk_gym.envs.advice.demand import MODELS, build_model, explain_series, read_series
 from bwk_gym.envs.advice.forecasts import Advice, Forecaster
 from bwk_gym.envs.advice.hard_instances import LOWER_BOUNDS
 from bwk_gym.envs.base import BudgetEnv
@@ -44,7 +45,8 @@ class AdviceEnv(BudgetEnv):
     - `demand`: `"ar1"`, `"seasonal"` or `"shift"`, with `demand_params`; a hard instance,
       `"b1-low"`, `"b1-high"`, `"b2-low"` or `"b2-high"`; an array; or a table and its `column`.
     - `horizon`: 10,000, or the length of a series.
-    - `budget`: `3 · horizon`, or for a series a quarter of its total, in units of `max_cost`.
+    - `budget`: `3 · horizon`, or for a series a quarter of its total, in units of `max_cost`. The
+      latter reveals the total to agents, so give a budget when forecasts are to be judged.
     - `forecaster`: `"ar"` (of `ar_order`), `"seasonal"` (of `period`, else estimated), `"mean"`,
       `"perfect"`, a column or array of forecasts, or a function `(history, horizon)` of the total.
     - `forecast_of`: whether such a column is of each `"round"`, all known in advance, or of the
@@ -87,27 +89,28 @@ class AdviceEnv(BudgetEnv):
     ) -> None:
         horizon = None if horizon is None else checks.whole("horizon", horizon)
         own = rewards, costs, arms, n_arms, n_resources
-        table = arm_table(*own, instance_seed, decimal)
+        table = arm_table(*own, instance_seed, decimal, checks.keys_given(budget, max_cost))
         name = _model_name(demand)
         if column is not None if name else demand_params is not None:
             raise ValueError("column goes with a table of demand, and demand_params with a model.")
         if name in LOWER_BOUNDS:
             if any(part is not None for part in own):
                 raise ValueError(f"The instance {name} has its own arms; leave yours out.")
-            means, self._source, default_budget = build_model(
+            means, self._source, usual = build_model(
                 LOWER_BOUNDS[name], horizon or 10_000, demand_params
             )
             table, outcomes = ArmTable(means, (), ()), outcomes or "constant"
         elif name:
             self._source = build_model(MODELS[name], horizon or 10_000, demand_params)
-            default_budget = 3.0 * len(self._source.means)
+            usual = 3.0 * len(self._source.means)
         else:
             self._source = read_series(demand, column, horizon, decimal)
-            default_budget = self._source.means.sum() / 4
+            usual = self._source.means.sum() / 4
 
-        self._arms = Arms(table, "gaussian" if outcomes is None else outcomes, max_reward, max_cost)
-        budget = default_budget * self._arms.bounds[1:] if budget is None else budget
-        problem = self._arms.problem(len(self._source.means), budget, self._source.most)
+        outcomes = "gaussian" if outcomes is None else outcomes
+        self._arms = Arms(table, outcomes, max_reward, max_cost)
+        stock = usual * self._arms.bounds[1:] if budget is None else budget
+        problem = self._arms.problem(len(self._source.means), stock, self._source.most)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._advice = Advice(
             forecaster,
@@ -120,6 +123,21 @@ class AdviceEnv(BudgetEnv):
             period,
         )
         self._demand: Array | None = None if self._source.sigma else self._source.means
+        has_own_arms = rewards is not None or arms is not None
+        if has_own_arms:
+            self.input_notes = self._arms.explain(outcomes, max_reward, max_cost)
+        if not name:
+            self.input_notes += explain_series(self._source, self._advice.column)
+        if budget is None and not name:
+            self.input_notes += (
+                default_budget(problem.budget, "max_cost × the series' total ÷ 4"),
+                "That budget reveals the total demand to agents; give one to judge forecasts.",
+            )
+        elif budget is None and has_own_arms:
+            self.input_notes += (default_budget(problem.budget, "max_cost × horizon × 3"),)
+
+    def replayed_rows(self) -> Array | None:
+        return None if self._source.column is None else self._source.means[:, None].copy()
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         self._demand = self._source.draw(rng)

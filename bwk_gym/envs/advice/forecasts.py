@@ -46,6 +46,8 @@ class Advice:
         self._name = forecaster if isinstance(forecaster, str) and forecaster in _NAMES else ""
         self._function = forecaster if callable(forecaster) else fitted.get(self._name)
         self._given = None if self._name or self._function else _read_forecasts(forecaster, demand)
+        is_column = self._given is not None and isinstance(forecaster, str)
+        self.column = demand.table.find(forecaster) if is_column and demand.table else None
         self._is_by_round = self._given is not None and _is_by_round(
             self._given, demand, forecast_of
         )

@@ -58,6 +58,8 @@ class LinearEnv(BudgetEnv):
     2.5
     """
 
+    _recorded: Array | None = None
+
     def __init__(
         self,
         *,
@@ -101,6 +103,12 @@ class LinearEnv(BudgetEnv):
             table = read_table(path, header, decimal)
             ratings = read_ratings(table, layout, missing, name_list("ignore", ignore))
             truth = instances.ratings_instance(ratings, rng, n_classes)
+            self._recorded = ratings.values
+            self.input_notes = (
+                *ratings.notes,
+                f"Rewards come from a model of the ratings of {len(ratings.values):,} users, "
+                f"of whom instance_seed draws {len(truth.features):,} as contexts.",
+            )
         elif checks.one_of("instance", instance or "toy", ("toy", "random")) == "toy":
             checks.known_arguments(
                 'The toy instance (not instance="random")', sizes, instances.toy_instance
@@ -133,6 +141,10 @@ class LinearEnv(BudgetEnv):
             structure=LinearStructure(truth.features.copy(), self._noise, length),
         )
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+
+    def replayed_rows(self) -> Array | None:
+        """The ratings that the model is fitted to, with NaN where there is none."""
+        return None if self._recorded is None else self._recorded.copy()
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         # Contexts have their own stream, which the optimum replays instead of storing them.

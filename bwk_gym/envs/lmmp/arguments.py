@@ -35,6 +35,7 @@ def build_instance(
     name = checks.one_of("instance", name, _DEFAULT_SIZES)
     seed = checks.whole("instance_seed", seed, low=0)
     sizes = {key: checks.whole(key, size) for key, size in sizes.items() if size is not None}
+    labels = checks.column_labels(own.get("cost_weights"))
     own = _read_own_parts({key: part for key, part in own.items() if part is not None}, sizes, seed)
     sizes = _DEFAULT_SIZES[name] | sizes
     dim, n_resources = sizes["dim"], sizes["n_resources"]
@@ -47,7 +48,7 @@ def build_instance(
         "sensitivity": dim**0.5 * horizon**0.75,
     }[name]
     opening = checks.per_resource(
-        "budget", default_budget if budget is None else budget, n_resources
+        "budget", default_budget if budget is None else budget, n_resources, labels
     )
 
     if name == "dimension":

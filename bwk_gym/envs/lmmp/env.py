@@ -50,7 +50,8 @@ class LMMPEnv(BudgetEnv):
     - `reward_noise`, `cost_noise`: standard deviations.
     - `theta` (J, d), `cost_weights` (J, d, m), `class_probs` (J,), and
       `context_sampler(rng, request_class, n)` returning (n, K, d): each replaces that part of the
-      instance, and sets the sizes that it implies.
+      instance, and sets the sizes that it implies. A DataFrame of `cost_weights` names the
+      resources, and amounts may then be given by name.
     - `instance_seed`: fixes the hidden parameters.
 
     >>> import gymnasium as gym
@@ -89,8 +90,9 @@ class LMMPEnv(BudgetEnv):
             "class_probs": class_probs,
             "context_sampler": context_sampler,
         }
+        names = checks.column_labels(cost_weights)
         truth, opening = build_instance(instance, instance_seed, horizon, budget, sizes, own)
-        ledger = Ledger(opening, read_restock(restock, horizon, len(opening)))
+        ledger = Ledger(opening, read_restock(restock, horizon, len(opening), names))
         problem = Problem(
             n_arms=truth.n_arms,
             horizon=horizon,
@@ -103,13 +105,14 @@ class LMMPEnv(BudgetEnv):
             cost_scale=np.asarray(truth.cost_scale),
             context_scale=truth.context_scale,
             restocked=bool(ledger.deliveries),
+            resource_names=names,
         )
         super().__init__(problem, ledger, instance_seed=instance_seed, render_mode=render_mode)
         self._truth = truth
         reward_noise = truth.reward_noise if reward_noise is None else reward_noise
         cost_noise = truth.cost_noise if cost_noise is None else cost_noise
         self._reward_noise = checks.number("reward_noise", reward_noise, low=0)
-        self._cost_noise = checks.per_resource("cost_noise", cost_noise, len(opening))
+        self._cost_noise = checks.per_resource("cost_noise", cost_noise, len(opening), names)
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
         problem = self.problem

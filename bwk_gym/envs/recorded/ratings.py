@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bwk_gym.data.ratings import read_ratings
 from bwk_gym.data.reading.names import name_list
+from bwk_gym.data.reading.notes import default_budget, listing
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Schedule
@@ -55,6 +56,8 @@ class RatingsEnv(BudgetEnv):
     ((3, 9), array([312.5, 312.5, 312.5]))
     """
 
+    _recorded: Array | None = None
+
     def __init__(
         self,
         *,
@@ -80,7 +83,9 @@ class RatingsEnv(BudgetEnv):
             ratings = generated_ratings(rng)
         else:
             table = read_table(path, header, decimal)
-            ratings = read_ratings(table, layout, missing, name_list("ignore", ignore))
+            ratings = read_ratings(
+                table, layout, missing, name_list("ignore", ignore), name_list("items", items)
+            )
         arms = choose_arms(ratings, items, n_arms, rng)
         self._ratings = ratings.values[:, arms]
         self._features = user_features(ratings, arms, n_features)
@@ -110,6 +115,16 @@ class RatingsEnv(BudgetEnv):
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._users: Indices | None = None
         self._assignment: Indices | None = None
+        if path is not None:
+            self._recorded = ratings.values if self._shuffle else ratings.values[:horizon]
+            drawn = ", drawn by instance_seed" if items is None else ""
+            self.input_notes = (*ratings.notes, f"The arms are {listing('item', names)}{drawn}.")
+            if budget is None:
+                self.input_notes += (default_budget(stock, "horizon ÷ 16 of each item"),)
+
+    def replayed_rows(self) -> Array | None:
+        """Each user's ratings of all the items, with NaN where there is none."""
+        return None if self._recorded is None else self._recorded.copy()
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         n_users = len(self._ratings)

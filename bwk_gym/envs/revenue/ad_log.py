@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym.data.ad_log import AdLog, read_ad_log
+from bwk_gym.data.ad_log import AdLog, explain_ad_log, read_ad_log
 from bwk_gym.data.reading.names import name_list
+from bwk_gym.data.reading.notes import default_budget
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Schedule
@@ -50,6 +51,8 @@ class AdLogEnv(BudgetEnv):
     (1.0, {'consumption': array([70.]), 'demand': 1.0, 'converted': True})
     """
 
+    _is_recorded = False
+
     def __init__(
         self,
         *,
@@ -70,16 +73,16 @@ class AdLogEnv(BudgetEnv):
         if path is None:
             self._log = _generated_log(generator(instance_seed, "instance"))
         else:
-            self._log = read_ad_log(
-                read_table(path, header, decimal), name_list("columns", columns)
-            )
+            table, named = read_table(path, header, decimal), name_list("columns", columns)
+            self._log, self._is_recorded = read_ad_log(table, named), True
+            self.input_notes = explain_ad_log(table, named)
         horizon = min(checks.whole("horizon", horizon), len(self._log.prices))
         self.n_episodes = -(-len(self._log.prices) // horizon)
-        default_budget = np.ceil(self._log.prices.mean() * horizon / 32)
+        usual = np.ceil(self._log.prices.mean() * horizon / 32)
         problem = Problem(
             n_arms=len(self._bids),
             horizon=horizon,
-            budget=checks.per_resource("budget", default_budget if budget is None else budget, 1),
+            budget=checks.per_resource("budget", usual if budget is None else budget, 1),
             reward_range=(0.0, float(round_up(self._log.rates.max()))),
             cost_scale=np.array(max_bid),
             costs_known=self._is_first_price,
@@ -90,6 +93,14 @@ class AdLogEnv(BudgetEnv):
         )
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._start = 0
+        if self._is_recorded and budget is None:
+            rule = "a 32nd of what winning every auction of an episode costs on average"
+            self.input_notes += (default_budget(problem.budget, rule),)
+        if self._is_recorded and (dear := np.count_nonzero(self._log.prices > max_bid)):
+            self.input_notes += (f"Auctions priced above max_bid cannot be won: {dear:,} of them.",)
+
+    def replayed_rows(self) -> Array | None:
+        return np.column_stack(self._log) if self._is_recorded else None
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         self._start = self.episode % self.n_episodes * self.problem.horizon

@@ -41,7 +41,8 @@ class NetworkEnv(BudgetEnv):
     - Or `fares` (J,), `usage` (J, m), `budget`, and `arrival_probs`: (horizon, J), or (J,) with a
       `horizon`. A period's probabilities sum to at most 1.
     - With neither, a hub with four spokes from `instance_seed`, over `horizon` (200) periods.
-    - `budget`: the capacities; it overrides those of a file.
+    - `budget`: the capacities; it overrides those of a file. It may go by name, where a file or a
+      DataFrame of `usage` names the resources.
 
     >>> import gymnasium as gym
     >>> arguments = dict(fares=[100, 30], usage=[[1], [1]], arrival_probs=[0.1, 0.5], horizon=50)
@@ -87,7 +88,9 @@ class NetworkEnv(BudgetEnv):
         problem = Problem(
             n_arms=1,
             horizon=len(nobody),
-            budget=checks.per_resource("budget", capacities, network.usage.shape[1]),
+            budget=checks.per_resource(
+                "budget", capacities, network.usage.shape[1], network.resource_names
+            ),
             n_classes=len(self._network.fares),
             class_probs=self._network.arrival_probs.mean(axis=0),
             reward_range=(0.0, network.fares.max()),
@@ -99,6 +102,13 @@ class NetworkEnv(BudgetEnv):
             structure=NetworkStructure(*(part.copy() for part in vars(self._network).values())),
         )
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+        if path is not None:
+            self.input_notes = (
+                f"{path} gave {problem.horizon:,} periods, {problem.n_resources:,} flights and "
+                f"{len(network.fares):,} itineraries.",
+                "Location 0 was taken for the hub, so a trip between two others uses two flights.",
+                f"The capacities came from {'the file' if budget is None else 'budget'}.",
+            )
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
         edges = self._edges[self.round : self.round + n_rounds]
@@ -131,6 +141,7 @@ class NetworkEnv(BudgetEnv):
 
 
 def _own_network(fares: Any, usage: Any, arrival_probs: Any, horizon: int | None) -> Network:
+    names = checks.column_labels(usage)
     fares = checks.array("fares", fares, ("n_itineraries",), low=0)
     usage = checks.array("usage", usage, (len(fares), "n_resources"), low=0)
     probs = checks.floats("arrival_probs", arrival_probs)
@@ -145,7 +156,7 @@ def _own_network(fares: Any, usage: Any, arrival_probs: Any, horizon: int | None
             f"arrival_probs[{totals.argmax()}] sums to {totals.max():g}; at most one request comes "
             "in a period, so use more and shorter periods."
         )
-    return Network(fares, usage, np.zeros(usage.shape[1]), probs)
+    return Network(fares, usage, np.zeros(usage.shape[1]), probs, names)
 
 
 def _hub_and_spokes(rng: np.random.Generator, horizon: int) -> Network:

@@ -1,12 +1,13 @@
 """Arms whose outcomes are drawn afresh each round, with no context."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bwk_gym.data.arms import ArmTable, read_arms
+from bwk_gym.data.reading.notes import amounts, doubt, listing
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.stochastic.outcomes import DISTRIBUTIONS
@@ -19,6 +20,8 @@ from bwk_gym.support.seeding import generator
 OutcomeSampler: TypeAlias = Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike]]
 
 _PROBE_DRAWS = 2000
+# Means below this share of an assumed bound are probably in other units than the bound.
+_FAR_BELOW = 0.05
 
 
 def arm_table(
@@ -29,6 +32,7 @@ def arm_table(
     n_resources: Any,
     seed: int,
     decimal: str | None,
+    budgeted: Collection[str] = (),
 ) -> ArmTable:
     """The user's arms, from arrays or a table; or else random ones with uniform means."""
     sizes = {"n_arms": n_arms, "n_resources": n_resources}
@@ -36,7 +40,7 @@ def arm_table(
     if (rewards is None) != (costs is None) or (table is not None and rewards is not None):
         raise ValueError("Give both rewards and costs, or else a table as arms, or none of them.")
     if table is not None:
-        arms = read_arms(read_table(table, decimal=decimal))
+        arms = read_arms(read_table(table, decimal=decimal), budgeted)
         if sizes:
             raise ValueError("The table of arms sets n_arms and n_resources; leave them out.")
         return arms
@@ -48,11 +52,15 @@ def arm_table(
         costs.index
     ):
         raise ValueError("rewards and costs have different indexes; put their arms in one order.")
+    names = checks.column_labels(costs)
     rewards = checks.array("rewards", rewards, (sizes.get("n_arms", "n_arms"),), low=0)
     costs = checks.floats("costs", costs)
     shape = len(rewards), sizes.get("n_resources", "n_resources")
     costs = checks.array("costs", costs[:, None] if costs.ndim == 1 else costs, shape, low=0)
-    return ArmTable(np.column_stack([rewards, costs]), (), ())
+    notes = (
+        (f"The use of resources came from {listing('column', names)} of costs.",) if names else ()
+    )
+    return ArmTable(np.column_stack([rewards, costs]), (), names, notes)
 
 
 class Arms:
@@ -67,12 +75,18 @@ class Arms:
     ) -> None:
         self.table, self.means = table, table.means
         self._sampler = outcomes if callable(outcomes) else None
-        largest = self._probe() if self._sampler else self.means.max(axis=0)
-        self.bounds = round_up(np.maximum(largest, 1.0))
+        stated = np.full(self.means.shape[1], np.nan)
         if max_reward is not None:
-            self.bounds[0] = checks.positive("max_reward", max_reward)
+            stated[0] = checks.positive("max_reward", max_reward)
         if max_cost is not None:
-            self.bounds[1:] = checks.per_resource("max_cost", max_cost, len(largest) - 1)
+            stated[1:] = checks.per_resource(
+                "max_cost", max_cost, len(stated) - 1, table.resource_names
+            )
+        is_assumed = np.isnan(stated)
+        largest = self.means.max(axis=0)
+        if self._sampler:
+            largest = self._probe(np.where(is_assumed, 1.0, stated))
+        self.bounds = np.where(is_assumed, round_up(np.maximum(largest, 1.0)), stated)
         if (largest > self.bounds).any() or not self.bounds.all():
             raise ValueError(
                 "max_reward and max_cost must be above 0, and cover every outcome; raise them."
@@ -80,6 +94,27 @@ class Arms:
         if not callable(outcomes):
             distribution = DISTRIBUTIONS[checks.one_of("outcomes", outcomes, DISTRIBUTIONS)]
             self._quantiles = distribution(self.means / self.bounds)
+
+    def explain(self, outcomes: Any, max_reward: Any, max_cost: Any) -> tuple[str, ...]:
+        """How a user's own arms were read, and what was assumed for the arguments left as None."""
+        notes = list(self.table.notes)
+        shares = self.means.max(axis=0) / self.bounds
+        if outcomes == "bernoulli":
+            notes.append("Each outcome is drawn as either 0 or its bound; outcomes= changes that.")
+        for argument, given, kind, part in (
+            ("max_reward", max_reward, "Rewards", slice(1)),
+            ("max_cost", max_cost, "Costs", slice(1, None)),
+        ):
+            if given is not None:
+                continue
+            note = f"{kind} were assumed to be at most {amounts(self.bounds[part])}"
+            is_far = (shares[part] > 0) & (shares[part] < _FAR_BELOW)
+            if is_far.any() and outcomes in ("bernoulli", "gaussian"):
+                note += ", far above some of their means, so outcomes will be rare and large"
+                notes.append(doubt("The arms", f"{note}; state the bound with {argument}=."))
+            else:
+                notes.append(f"{note}; {argument}= states the bound.")
+        return tuple(notes)
 
     def problem(self, horizon: int, budget: ArrayLike, most_demand: float | None = None) -> Problem:
         return Problem(
@@ -128,7 +163,7 @@ class Arms:
         costs = checks.array(f"{call}'s costs", costs, (n, self.means.shape[1] - 1), low=0)
         return np.column_stack([rewards, costs])
 
-    def _probe(self) -> Array:
+    def _probe(self, stated_bounds: Array) -> Array:
         """The largest outcomes seen. Regret rests on the stated means, so they are checked too."""
         rng, largest = generator(0, "probe"), self.means.max(axis=0)
         for arm, stated in enumerate(self.means):
@@ -136,7 +171,7 @@ class Arms:
             largest = np.maximum(largest, draws.max(axis=0))
             margin = (
                 6 * draws.std(axis=0) / _PROBE_DRAWS**0.5
-                + 20 * np.maximum(largest, 1) / _PROBE_DRAWS
+                + 20 * np.maximum(largest, stated_bounds) / _PROBE_DRAWS
             )
             if (abs(draws.mean(axis=0) - stated) > margin).any():
                 raise ValueError(

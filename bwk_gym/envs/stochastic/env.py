@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bwk_gym.data.arms import ArmTable
+from bwk_gym.data.reading.notes import default_budget
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Mixture
 from bwk_gym.envs.requests import Requests
@@ -59,6 +60,8 @@ class StochasticEnv(BudgetEnv):
       `(rng, arm, n)` that returns rewards (n,) and costs (n, m), which may be correlated.
     - `max_reward`, `max_cost`: bounds on outcomes; by default 1, or a power of two above that.
     - `horizon` (10,000), and `budget`: `max_cost · horizon / 4`, or `0.4 · horizon` for `"worked"`.
+      Where a table or a DataFrame of `costs` names the resources, `budget` and `max_cost` may be
+      mappings or Series, which are matched by name.
 
     >>> import gymnasium as gym
     >>> env = gym.make("BwK-Stochastic-v0", instance="worked", horizon=1000).unwrapped
@@ -87,7 +90,7 @@ class StochasticEnv(BudgetEnv):
         horizon = checks.whole("horizon", horizon)
         own = rewards, costs, arms, n_arms, n_resources
         if checks.one_of("instance", instance, ("random", "worked", "pricing")) == "random":
-            table = arm_table(*own, instance_seed, decimal)
+            table = arm_table(*own, instance_seed, decimal, checks.keys_given(budget, max_cost))
         elif any(part is not None for part in own):
             raise ValueError(f"The {instance} instance has its own arms; leave instance out.")
         elif instance == "worked":
@@ -97,13 +100,15 @@ class StochasticEnv(BudgetEnv):
             table = ArmTable(means, tuple(f"price {price}" for price in _PRICES), ("stock",))
             if outcomes is None:
                 outcomes, max_reward = _sell, max_reward or _PRICES.max()
-        self._arms = Arms(
-            table, "bernoulli" if outcomes is None else outcomes, max_reward, max_cost
-        )
-        if budget is None:
-            budget = (0.4 if instance == "worked" else 0.25) * horizon * self._arms.bounds[1:]
-        problem = self._arms.problem(horizon, budget)
+        outcomes = "bernoulli" if outcomes is None else outcomes
+        self._arms = Arms(table, outcomes, max_reward, max_cost)
+        usual = (0.4 if instance == "worked" else 0.25) * horizon * self._arms.bounds[1:]
+        problem = self._arms.problem(horizon, usual if budget is None else budget)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+        if rewards is not None or arms is not None:
+            self.input_notes = self._arms.explain(outcomes, max_reward, max_cost)
+            if budget is None:
+                self.input_notes += (default_budget(usual, "max_cost × horizon ÷ 4"),)
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
         return self._arms.draw(rng, n_rounds)

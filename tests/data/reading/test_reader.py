@@ -34,15 +34,6 @@ SAVED = {
 PARQUET = pd.DataFrame({"a": [1], "b": [2]}).to_parquet()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t.csv", **options)
-
-    return read
-
-
 def assert_is_plain(table, columns=("café", "units")):
     values = [table.numbers(table.find(column)) for column in columns]
     np.testing.assert_array_equal(values, [[1.5, -0.25, np.nan], [1204, 996, 25000]])

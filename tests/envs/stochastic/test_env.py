@@ -120,8 +120,9 @@ def test_a_table_of_arms_loses_no_resource_and_gains_none():
         ("cpu", "ram"),
         [100, 5],
     )
-    with refused("column 'weight': '5 kg' is not a number"):
-        make(arms=table.assign(weight="5 kg"))
+    assert make(arms=table.assign(weight="5 kg")).problem.resource_names[-1] == "weight"
+    with refused("row 1, column 'weight': '5 kg' is not a number"):
+        make(arms=table.assign(weight=["5 kg", "300 g"]))
     with refused("no resource 'rom'"):
         make(arms=table, budget={"cpu": 1, "rom": 1})
 

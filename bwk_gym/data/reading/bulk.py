@@ -1,0 +1,108 @@
+"""The body of a delimited file, parsed by PyArrow once its dialect is known."""
+
+import io
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.data.reading.cells import is_empty, matches, pa, pc
+from bwk_gym.data.reading.delimited import read_rows
+from bwk_gym.data.reading.grid import Grid, grid_of_rows
+
+_BLOCK_BYTES = 2**22
+_LINE_END = re.compile(rb"\r\n?|\n")
+
+
+def count_unquoted(content: bytes, mark: bytes) -> int:
+    """How often a byte occurs outside quotes, without parsing or holding any cell."""
+    has_quotes, count, inside = b'"' in content, 0, np.False_
+    for start in range(0, len(content), _BLOCK_BYTES):
+        block = np.frombuffer(content, np.uint8, min(_BLOCK_BYTES, len(content) - start), start)
+        found = block == mark[0]
+        if has_quotes:
+            quoted = np.logical_xor.accumulate(block == ord('"')) ^ inside
+            found, inside = found & ~quoted, quoted[-1]
+        count += int(np.count_nonzero(found))
+    return count
+
+
+def squeeze_spaces(content: bytes) -> bytes:
+    """Columns aligned by spaces, with one space between cells and none around a row."""
+    while b"  " in content:
+        content = content.replace(b"  ", b" ")
+    for padded in (b"\n ", b" \n", b" \r"):
+        content = content.replace(padded, padded.strip(b" "))
+    return content.strip(b" ")
+
+
+def read_bulk(name: str, content: bytes, delimiter: str, skipped: int, width: int) -> Grid | None:
+    """The rows below the first `skipped` lines, or None if only `read_rows` can read them."""
+    ends = [found.end() for found in itertools.islice(_LINE_END.finditer(content), skipped)]
+    uneven: dict[int, str] = {}
+    columns = _parse(content, max(ends, default=0), delimiter, width, uneven)
+    has_quotes = b'"' in content
+    # PyArrow does not see a quote that follows a space.
+    if columns is None or (has_quotes and b' "' in content and _has_late_quotes(columns)):
+        return None
+
+    is_even = np.ones(len(columns[0]) + len(uneven), bool)
+    is_even[list(uneven)] = False
+    numbers = np.ones(len(is_even), np.int64)
+    if has_quotes and content.count(b"\n") >= skipped + len(numbers):
+        for cells in columns:
+            numbers[is_even] += pc.count_substring(cells, "\n").to_numpy()
+        numbers[~is_even] += np.array([text.count("\n") for text in uneven.values()], np.int64)
+    numbers[0] += skipped
+    numbers.cumsum(out=numbers)
+
+    for index in range(width):
+        columns[index] = pc.utf8_trim_whitespace(columns[index])
+    grid = Grid(columns, numbers[is_even] if uneven else numbers, {})
+    is_blank = is_empty(columns[0])
+    if is_blank.any():
+        grid = grid.take(np.flatnonzero(~np.all([is_empty(cells) for cells in columns], axis=0)))
+    if not uneven:
+        return grid
+    rows = [
+        (int(numbers[place]), cells)
+        for place, text in uneven.items()
+        for _, cells in read_rows(name, io.StringIO(text, newline=""), delimiter)
+    ]
+    return grid.merge(grid_of_rows(rows, width))
+
+
+def _parse(
+    content: bytes, offset: int, delimiter: str, width: int, uneven: dict[int, str]
+) -> list[Any] | None:
+    """Rows of another width go into `uneven`, by their position among all the rows."""
+    import pyarrow.csv
+
+    def set_aside(row: Any) -> str:
+        uneven[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(index) for index in range(width)]
+    try:
+        # PyArrow tells the positions of rows only on one thread.
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(content)[offset:],
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES, column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=b'"' in content,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return list(table.columns)
+
+
+def _has_late_quotes(columns: list[Any]) -> bool:
+    return any(matches(cells, '^ +"').any() for cells in columns)

@@ -1,0 +1,67 @@
+"""Telling amounts from labels and from serial numbers, mostly by the cells alone."""
+
+import itertools
+import re
+
+from bwk_gym.data.reading.names import is_row_label
+from bwk_gym.data.reading.numerals import (
+    CURRENCY_SIGN,
+    is_blank,
+    is_number,
+    shared_unit,
+    split_amount,
+)
+
+_CODE_NAME = re.compile(
+    r"(.*\b)?(id|sku|ean|upc|gtin|isbn|asin|code|ref|reference|key|no|nr|number|nummer)\.?|#|.*nummer",
+    re.IGNORECASE,
+)
+
+
+def are_labels(cells: list[str]) -> bool:
+    """Amounts such as "CHF 20" and "5 kg" are not labels, but "u17" and "Week 3" are."""
+    cells = [cell for cell in cells if not is_blank(cell)]
+    if 2 * sum(map(is_number, cells)) >= len(cells):
+        return False
+    if not (unit := shared_unit(cells)):
+        return True
+    amounts = [each for each in map(split_amount, cells) if each and each.unit == unit]
+    if 2 * len(amounts) < len(cells) - cells.count("0"):
+        return True
+    numbers = [amount.number for amount in amounts]
+    if amounts[0].suffix or CURRENCY_SIGN.search(unit) or not all(map(str.isdecimal, numbers)):
+        return False
+    is_spaced = any(len(cell.split()) > 1 for cell in cells)
+    return len(unit) > 3 or not is_spaced or counts_up(numbers) or is_padded(numbers)
+
+
+def counts_up(numbers: list[str]) -> bool:
+    if len(numbers) < 2 or not all(map(str.isdecimal, numbers)):
+        return False
+    return all(int(b) - int(a) == 1 for a, b in itertools.pairwise(numbers))
+
+
+def is_padded(numbers: list[str]) -> bool:
+    """Nobody writes an amount as 007."""
+    return any(len(number) > 1 and number[0] == "0" for number in numbers)
+
+
+def serial_numbers(cells: list[str]) -> list[str]:
+    """The digits of the cells, if all are whole numbers and no two are the same."""
+    amounts = [split_amount(cell) for cell in cells]
+    numbers = [
+        amount.number
+        for amount in amounts
+        if amount and amount.number.isdecimal() and not amount.suffix
+        if not CURRENCY_SIGN.search(amount.prefix)
+    ]
+    return numbers if len(set(numbers)) == len(cells) else []
+
+
+def is_identifier(name: str, cells: list[str]) -> bool:
+    """Whether a column identifies rows beyond doubt: by its name, or by leading zeros."""
+    if is_row_label(name):
+        return True
+    numbers = serial_numbers(cells)
+    is_named = _CODE_NAME.fullmatch(name.replace("_", " "))
+    return bool(numbers) and (bool(is_named) or is_padded(numbers))
