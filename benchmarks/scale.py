@@ -174,7 +174,7 @@ def reading(folder: Path) -> None:
     path.write_bytes(b"0,1,0\n" * (MOST_CELLS // 3 + 1))
     seconds, message, peak = measure(_REFUSE, str(path))
     assert "cells" in message
-    rows.append(["Refusing too many cells", f"{seconds:.2f}", f"{peak:.0f}", None])
+    rows.append(["Refusing too many cells", f"{seconds:.2f}", f"{peak:.0f}", "–"])
     columns = ["File", "Seconds", "Peak MiB", "MiB added by reading"]
     put_table("scale-reading", pd.DataFrame(rows, columns=columns))
 

@@ -14,6 +14,7 @@ from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
+_RATINGS_INSPECTED = 200_000
 _LONG_COLUMNS = (
     ("user", "user id", "customer", "customer id"),
     ("item", "item id", "product", "product id", "movie", "movie id", "joke", "joke id"),
@@ -127,7 +128,8 @@ def _pivot(table: Table, user: int, item: int, rating: int) -> Ratings:
 
 def _doubt_a_missing_code(ratings: Ratings) -> Iterator[str]:
     """Point out a frequent value, such as 99, that lies far outside all the others."""
-    values = ratings.values[~np.isnan(ratings.values)]
+    users = ratings.values[:: 1 + ratings.values.size // _RATINGS_INSPECTED]
+    values = users[~np.isnan(users)]
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 4:
         return

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym.data.reading.cells import is_empty, matches, pa, pc
+from bwk_gym.data.reading.cells import (
+    Cells,
+    contains,
+    in_threads,
+    is_edged_with,
+    is_empty,
+    matches,
+    pa,
+    pc,
+)
 from bwk_gym.data.reading.delimited import read_rows
 from bwk_gym.data.reading.grid import Grid, grid_of_rows
 
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**20
+_VISIBLE = bytes(range(33, 127))
 _LINE_END = re.compile(rb"\r\n?|\n")
 
 
@@ -40,25 +50,29 @@ def squeeze_spaces(content: bytes) -> bytes:
 def read_bulk(name: str, content: bytes, delimiter: str, skipped: int, width: int) -> Grid | None:
     """The rows below the first `skipped` lines, or None if only `read_rows` can read them."""
     ends = [found.end() for found in itertools.islice(_LINE_END.finditer(content), skipped)]
-    uneven: dict[int, str] = {}
-    columns = _parse(content, max(ends, default=0), delimiter, width, uneven)
+    try:
+        columns, uneven = _parse(content, max(ends, default=0), delimiter, width)
+    except pa.ArrowInvalid:
+        return None
     has_quotes = b'"' in content
     # PyArrow does not see a quote that follows a space.
-    if columns is None or (has_quotes and b' "' in content and _has_late_quotes(columns)):
+    if has_quotes and _has_late_quotes(columns):
         return None
 
     is_even = np.ones(len(columns[0]) + len(uneven), bool)
     is_even[list(uneven)] = False
-    numbers = np.ones(len(is_even), np.int64)
-    if has_quotes and content.count(b"\n") >= skipped + len(numbers):
-        for cells in columns:
-            numbers[is_even] += pc.count_substring(cells, "\n").to_numpy()
-        numbers[~is_even] += np.array([text.count("\n") for text in uneven.values()], np.int64)
-    numbers[0] += skipped
-    numbers.cumsum(out=numbers)
+    numbers = np.arange(skipped + 1, skipped + 1 + len(is_even))
+    if has_quotes:
+        breaks = np.zeros(len(is_even), np.int64)
+        breaks[~is_even] = [text.count("\n") for text in uneven.values()]
+        for cells in (each for each in columns if contains(each, b"\n")):
+            breaks[is_even] += pc.count_substring(cells, "\n").to_numpy()
+        numbers += breaks.cumsum()
 
-    for index in range(width):
-        columns[index] = pc.utf8_trim_whitespace(columns[index])
+    if has_quotes or not content.isascii() or any(space in content for space in b" \t"):
+        for index in range(width):
+            if not is_edged_with(columns[index], _VISIBLE).all():
+                columns[index] = pc.utf8_trim_whitespace(columns[index])
     grid = Grid(columns, numbers[is_even] if uneven else numbers, {})
     is_blank = is_empty(columns[0])
     if is_blank.any():
@@ -74,24 +88,31 @@ def read_bulk(name: str, content: bytes, delimiter: str, skipped: int, width: in
 
 
 def _parse(
-    content: bytes, offset: int, delimiter: str, width: int, uneven: dict[int, str]
-) -> list[Any] | None:
-    """Rows of another width go into `uneven`, by their position among all the rows."""
+    content: bytes, offset: int, delimiter: str, width: int
+) -> tuple[list[Cells], dict[int, str]]:
+    """The columns, and the text of rows of another width by their position among all the rows."""
     import pyarrow.csv
 
-    def set_aside(row: Any) -> str:
-        uneven[row.number - 1] = row.text
-        return "skip"
+    has_quotes, names, cuts = b'"' in content, [str(index) for index in range(width)], [offset]
+    # Without quotes, any line's end is a safe place to cut the text into parts.
+    while cuts[-1] < len(content):
+        cut = 0 if has_quotes else content.find(b"\n", cuts[-1] + 2 * _BLOCK_BYTES) + 1
+        cuts.append(cut or len(content))
 
-    names = [str(index) for index in range(width)]
-    try:
-        # PyArrow tells the positions of rows only on one thread.
+    def parse_part(span: tuple[int, int]) -> tuple[Any, dict[int, str]]:
+        aside = {}
+
+        def set_aside(row: Any) -> str:
+            aside[row.number - 1] = row.text
+            return "skip"
+
+        # PyArrow's own threads would not tell the positions of rows.
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(content)[offset:],
+            pa.py_buffer(content)[slice(*span)],
             pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values=b'"' in content,
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -99,10 +120,16 @@ def _parse(
                 check_utf8=False, column_types=dict.fromkeys(names, pa.string())
             ),
         )
-    except pa.ArrowInvalid:
-        return None
-    return list(table.columns)
+        return table, aside
+
+    parts = in_threads(parse_part, list(itertools.pairwise(cuts)))
+    uneven: dict[int, str] = {}
+    passed = 0
+    for table, aside in parts:
+        uneven |= {passed + place: text for place, text in aside.items()}
+        passed += len(table) + len(aside)
+    return pa.concat_tables([table for table, _ in parts]).columns, uneven
 
 
-def _has_late_quotes(columns: list[Any]) -> bool:
-    return any(matches(cells, '^ +"').any() for cells in columns)
+def _has_late_quotes(columns: list[Cells]) -> bool:
+    return any(contains(cells, b'"') and matches(cells, '^ +"').any() for cells in columns)

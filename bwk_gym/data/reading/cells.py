@@ -1,8 +1,10 @@
 """Columns of text, which PyArrow holds and searches in bulk."""
 
 import importlib
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,10 @@ Cells: TypeAlias = Any
 """A PyArrow chunked array of stripped text, without nulls."""
 Mask: TypeAlias = NDArray[np.bool_]
 
+_Result = TypeVar("_Result")
 _CELLS_SAMPLED = 500
+_LEAST_PARTS_SHARED = 4
+_MOST_THREADS = 4
 
 
 class _Deferred:
@@ -32,6 +37,14 @@ pa: Any = _Deferred("pyarrow")
 pc: Any = _Deferred("pyarrow.compute")
 
 
+def in_threads(function: Callable[[Any], _Result], parts: Sequence[Any]) -> list[_Result]:
+    """PyArrow lets go of the interpreter while it works, so parts of a file can share the cores."""
+    if len(parts) < _LEAST_PARTS_SHARED:
+        return [function(part) for part in parts]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return list(pool.map(function, parts))
+
+
 def as_cells(texts: Sequence[str]) -> Cells:
     return pc.utf8_trim_whitespace(pa.chunked_array([texts], pa.string()))
 
@@ -46,6 +59,31 @@ def is_empty(cells: Cells) -> Mask:
 
 def matches(cells: Cells, pattern: str) -> Mask:
     return mask(pc.match_substring_regex(cells, pattern))
+
+
+def _bytes(chunk: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """A chunk's text, and where each cell of it starts. Looking at bytes is far the quickest."""
+    _, offsets, text = chunk.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+    return np.frombuffer(text or b"", np.uint8), starts
+
+
+def contains(cells: Cells, characters: bytes) -> bool:
+    """Whether any cell has any of these."""
+    for text, starts in map(_bytes, filter(len, cells.chunks)):
+        if any((text[starts[0] : starts[-1]] == byte).any() for byte in characters):
+            return True
+    return False
+
+
+def is_edged_with(cells: Cells, characters: bytes) -> Mask:
+    """Which cells both begin and end with one of these."""
+    is_listed, found = np.isin(np.arange(256), list(characters)), [np.empty(0, bool)]
+    for text, starts in map(_bytes, filter(len, cells.chunks)):
+        found.append(starts[1:] > starts[:-1])
+        for places in (starts[:-1], starts[1:] - 1) if len(text) else ():
+            found[-1] &= is_listed.take(text.take(places, mode="clip"))
+    return np.concatenate(found)
 
 
 def sample(cells: Cells) -> list[str]:

@@ -63,11 +63,10 @@ def _is_note(table: Table, row: int, end: int) -> bool:
     above = [cell for each in range(max(0, end - 50), end) if (cell := table.cell(each, column))]
     if is_blank(text) or is_number(text) or is_date(text) or text in above:
         return False
-    if _PUNCTUATED.search(text) and not any(map(_PUNCTUATED.search, above)):
-        return True
     # Among prompts or reviews, prose is data.
     most_words = max((len(cell.split()) for cell in above), default=0)
-    if most_words < 6 and len(text.split()) >= max(3, most_words + 2):
+    is_punctuated = _PUNCTUATED.search(text) and not any(map(_PUNCTUATED.search, above))
+    if most_words < 6 and (is_punctuated or len(text.split()) >= max(3, most_words + 2)):
         return True
     numbers = table.row_numbers
     is_apart = numbers[row] > numbers[row - 1] + 1 and numbers[end - 1] - numbers[0] == end - 1

@@ -2,13 +2,24 @@
 
 import enum
 import re
+import string
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bwk_gym.data.reading.cells import Cells, Mask, is_empty, matches, pa, pc, sample
+from bwk_gym.data.reading.cells import (
+    Cells,
+    Mask,
+    is_edged_with,
+    is_empty,
+    mask,
+    matches,
+    pa,
+    pc,
+    sample,
+)
 from bwk_gym.data.reading.dates import DATE, is_date
 
 # Words only add to the evidence of arithmetic, which needs no language.
@@ -25,6 +36,8 @@ _OTHERS = r"median|min(imum)?|max(imum)?|count|std|st(andard|d)?\.? ?dev(iation)
 _ANY = f"{_TOTALS}|{_MEANS}|{_OTHERS}"
 _NUMBER = r"^[+-]?[\d.,]+([eE][+-]?\d+)?$"
 _LONGEST_LABEL = 80
+# From this many rows on, a label that begins and ends as the others do is not looked at further.
+_LONG = 10_000
 
 
 class Mark(enum.IntEnum):
@@ -73,7 +86,7 @@ def find_marks(n_rows: int, texts: list[Cells], ids: Cells | None) -> Marks:
     searched = {id(cells): np.ones(n_rows, bool) for cells in texts}
     for cells, pattern in patterns:
         if pattern:
-            searched[id(cells)] = breaks = ~matches(cells, pattern)
+            searched[id(cells)] = breaks = _breaks(cells, pattern)
             is_dated |= pattern == DATE
             mark = Mark.NO_DATE if pattern == DATE else Mark.ODD
             kinds[breaks] = np.maximum(kinds[breaks], mark)
@@ -84,8 +97,19 @@ def find_marks(n_rows: int, texts: list[Cells], ids: Cells | None) -> Marks:
     return Marks(kinds, labels, is_dated)
 
 
+def _breaks(cells: Cells, pattern: str) -> Mask:
+    if len(cells) < _LONG or not (usual := [t for t in sample(cells) if re.match(pattern, t)]):
+        return ~matches(cells, pattern)
+    edges = bytes(byte for text in usual for byte in (text.encode()[0], text.encode()[-1]))
+    breaks = ~is_edged_with(cells, b"0123456789" + edges)
+    breaks[breaks.copy()] = ~matches(cells.filter(pa.array(breaks)), pattern)
+    return breaks
+
+
 def _is_worded(cells: Cells, among: Mask) -> Mask:
-    among = among & (pc.binary_length(cells).to_numpy() <= _LONGEST_LABEL)
+    if not among.any():
+        return among
+    among = among & mask(pc.less_equal(pc.binary_length(cells), _LONGEST_LABEL))
     short = cells if among.all() else cells.filter(pa.array(among))
     among[among.copy()] = matches(short, rf"(?i)(^|[ (\[*_:-])({_ANY})($|[ .)\]*_:(-])")
     return among
@@ -99,4 +123,8 @@ def _pattern(labels: list[str]) -> str:
     shape, count = Counter(re.sub("[0-9]+", "0", label) for label in labels).most_common(1)[0]
     if "0" not in shape or count < least or len(shape) > _LONGEST_LABEL:
         return ""
-    return "^" + "".join(r"\d+" if c == "0" else rf"\x{{{ord(c):x}}}" for c in shape) + "$"
+    return (
+        "^"
+        + "".join(r"\d+" if c == "0" else "\\" * (c in string.punctuation) + c for c in shape)
+        + "$"
+    )

@@ -48,6 +48,8 @@ def read_number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if cell.isascii() and cell.replace(".", "", 1).isdecimal():
+        return True
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 

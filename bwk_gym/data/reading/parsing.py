@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwk_gym.data.reading.cells import Cells, Mask, encode, mask, matches, pa, pc, sample
+from bwk_gym.data.reading.cells import (
+    Cells,
+    Mask,
+    contains,
+    encode,
+    in_threads,
+    mask,
+    matches,
+    pa,
+    pc,
+    sample,
+)
 from bwk_gym.data.reading.numerals import (
     CURRENCY_SIGN,
     FLAGS,
@@ -19,7 +30,7 @@ from bwk_gym.data.reading.numerals import (
     split_amount,
 )
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array
+from bwk_gym.support.aliases import Array, Indices
 
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
 _BELOW = re.compile(r"<\s*(.+)")
@@ -59,12 +70,15 @@ def find_style(
     cells: Cells, given: str | None, delimiter: str, elsewhere: Callable[[], str | None]
 ) -> Style:
     """`elsewhere` gives the mark that the other columns show, or "?" if they hint at a comma."""
-    seen = list(dict.fromkeys(sample(cells)))
-    if all(is_blank(cell) for cell in seen):
+    seen = sample(cells)
+    if all(map(is_blank, seen)):
         seen = list(pc.unique(cells)[:500].to_pylist())
-    style = Style(given or decimal_shown(bare(seen)), shared_unit(sample(cells)), are_flags(seen))
+    shown = decimal_shown(bare(list(dict.fromkeys(seen))))
+    style = Style(given or shown, shared_unit(seen), are_flags(seen))
     if style.decimal or style.is_flag:
         return style
+    if not contains(cells, b".,"):
+        return style._replace(decimal=".")
     has_mark = mask(pc.match_substring(cells, ".")) | mask(pc.match_substring(cells, ","))
     marked = cells.filter(has_mark)
     unclear = matches(marked, _EITHER_WAY)
@@ -88,12 +102,14 @@ def find_style(
 
 
 def parse(cells: Cells, style: Style) -> Parsed:
-    values = np.full(len(cells), np.nan)
-    odd, place = [], 0
-    for chunk in cells.chunks:
-        odd.append(place + np.flatnonzero(~_read_plain(chunk, style, values[place:])))
-        place += len(chunk)
-    rows = np.concatenate(odd) if odd else np.empty(0, np.int64)
+    values = np.empty(len(cells))
+    starts = np.cumsum([0, *map(len, cells.chunks)])
+
+    def read_chunk(index: int) -> Indices:
+        is_plain = _read_plain(cells.chunk(index), style, values[starts[index] :])
+        return np.asarray(starts[index] + np.flatnonzero(~is_plain))
+
+    rows = np.concatenate([starts[:0], *in_threads(read_chunk, range(cells.num_chunks))])
     if not len(rows):
         return Parsed(values)
     codes, distinct = encode(cells.take(rows))

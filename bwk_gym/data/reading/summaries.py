@@ -15,7 +15,6 @@ from bwk_gym.data.reading.kinds import counts_up, is_identifier
 from bwk_gym.data.reading.marks import Mark, Marks, find_marks
 from bwk_gym.data.reading.notes import doubt, left_out, listing
 from bwk_gym.data.reading.numerals import is_number
-from bwk_gym.data.reading.parsing import parse
 from bwk_gym.data.reading.table import Table
 from bwk_gym.data.reading.tallies import Match, Tally
 from bwk_gym.support.aliases import Array
@@ -66,7 +65,7 @@ def _note(source: str, verdict: _Verdict, kind: str, rows: list[int]) -> str:
     return doubt(source, f"Though kept, {each}{listing('row', rows)} {sign}; remove any total.")
 
 
-def _inspect(table: Table, index: Cells | None) -> tuple[Array, Marks]:
+def _inspect(table: Table, index: Cells | None) -> tuple[list[Array], Marks]:
     """The first columns of amounts, with NaN for whatever is no number, and the rows' marks."""
     texts, measures, ids = [] if index is None else [index[: len(table)]], [], None
     for column, name in enumerate(table.names[: 2 * _COLUMNS_INSPECTED]):
@@ -78,26 +77,23 @@ def _inspect(table: Table, index: Cells | None) -> tuple[Array, Marks]:
             ids = table.columns[0] if is_first and not table.stores_numbers(0) else ids
         else:
             measures.append(column)
-    values = np.empty((len(table), len(measures[:_COLUMNS_INSPECTED])), order="F")
-    for place, column in enumerate(measures[:_COLUMNS_INSPECTED]):
-        cells = table.columns[column]
-        is_stored = table.stores_numbers(column)
-        values[:, place] = cells if is_stored else parse(cells, table.style(column)).values
-        # A total's label may stand in the first column, whatever that holds.
-        if column == 0 and not is_stored and np.isnan(values[-_CLOSING_ROWS:, 0]).any():
-            ids = cells if len(table.names) > 1 else None
+    values = [table.peek(column).values for column in measures[:_COLUMNS_INSPECTED]]
+    # A total's label may stand in the first column, whatever that holds.
+    is_written = 0 in measures and len(table.names) > 1 and not table.stores_numbers(0)
+    if is_written and np.isnan(values[0][-_CLOSING_ROWS:]).any():
+        ids = table.columns[0]
     return values, find_marks(len(table), texts[:4], ids)
 
 
 @dataclass
 class _Search:
-    values: Array
+    values: list[Array]
     marks: Marks
     is_report: bool
 
     def run(self) -> _Findings:
         """Rows with ordinary labels may be subtotals too, if the table then adds up to its end."""
-        n_rows = len(self.values)
+        n_rows = len(self.marks.kinds)
         if n_rows <= _SHORT and self.marks.labels:
             findings = self._scan(is_bold=True)
             if len(_left_out(findings)) > 1 and findings.get(n_rows - 1, (0, ""))[1]:
@@ -105,7 +101,7 @@ class _Search:
         return self._scan(is_bold=False)
 
     def _scan(self, is_bold: bool) -> _Findings:
-        kinds, n_rows = self.marks.kinds, len(self.values)
+        kinds, n_rows = self.marks.kinds, len(self.marks.kinds)
         rows = np.flatnonzero(kinds > Mark.FREE).tolist()
         closing = n_rows - 1
         while closing > max(1, n_rows - _CLOSING_ROWS) and min(kinds[closing - 1 :]) > Mark.FREE:
@@ -141,10 +137,10 @@ class _Search:
     def _opening_total(self) -> _Findings:
         """Some exports put the total first."""
         mark = self.marks.kinds[0]
-        if mark <= Mark.FREE and len(self.values) > _SHORT:
+        if mark <= Mark.FREE and len(self.marks.kinds) > _SHORT:
             return {}
         rest = Tally(self.values)
-        rest.add(1, len(self.values))
+        rest.add(1, len(self.marks.kinds))
         match = rest.match(0, mark == Mark.WORDED)
         if match is None or not match.n_telling or (mark <= Mark.FREE and match.kind == "mean"):
             return {}

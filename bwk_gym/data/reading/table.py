@@ -15,7 +15,7 @@ from bwk_gym.data.reading.kinds import are_labels
 from bwk_gym.data.reading.names import find_name, search_name
 from bwk_gym.data.reading.notes import doubt, left_out, listing
 from bwk_gym.data.reading.numerals import decimal_shown
-from bwk_gym.data.reading.parsing import Style, find_style, parse
+from bwk_gym.data.reading.parsing import Parsed, Style, find_style, parse
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
@@ -116,11 +116,20 @@ class Table:
             )
         return whole._styles[column]
 
+    def peek(self, column: int) -> Parsed:
+        """A column's values, with NaN for whatever is no number. They must not be changed."""
+        if self.stores_numbers(column):
+            return Parsed(self.columns[column])
+        if column not in self._parsed:
+            self._parsed[column] = parse(self.columns[column], self.style(column))
+        return self._parsed[column]
+
     def numbers(self, column: int) -> Array:
         """A column's values, with NaN for blanks, and 1 and 0 for yes and no or true and false."""
         values: Array = self.columns[column]
         if not self.stores_numbers(column):
-            values, fault, bounds = parse(self.columns[column], self.style(column))
+            values, fault, bounds = self.peek(column)
+            del self._parsed[column]  # The values are now the caller's to change.
             if fault:
                 raise self.error(fault[0], column, fault[1])
             self._remark_on_numbers(column, bounds)
@@ -191,6 +200,10 @@ class Table:
 
     @functools.cached_property
     def _styles(self) -> dict[int, Style]:
+        return {}
+
+    @functools.cached_property
+    def _parsed(self) -> dict[int, Parsed]:
         return {}
 
     @functools.cached_property

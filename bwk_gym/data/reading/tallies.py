@@ -25,22 +25,22 @@ class Match(NamedTuple):
 class Tally:
     """Running sums of some rows, so that a long table is added up once."""
 
-    def __init__(self, values: Array, start: int = 0) -> None:
-        self._values, self._start = values, start
+    def __init__(self, columns: list[Array], start: int = 0) -> None:
+        self._columns, self._start = columns, start
         self.n_rows = 0
-        self._sums, self._filled, self._nonzero = np.zeros((3, values.shape[1]))
+        self._sums, self._filled, self._nonzero = np.zeros((3, len(columns)))
 
     def add(self, start: int, stop: int) -> None:
         self.n_rows += stop - start
-        for index, column in enumerate(self._values[start:stop].T if stop > start else ()):
+        for index, column in enumerate(each[start:stop] for each in self._columns):
             filled = np.isfinite(column)
             known = column if filled.all() else column[filled]
             self._sums[index] += known.sum()
             self._filled[index] += len(known)
-            self._nonzero[index] += np.count_nonzero(known)
+            self._nonzero[index] += np.count_nonzero(known != 0)
 
     def match(self, row: int, is_worded: bool) -> Match | None:
-        values = self._values[row]
+        values = self._row(row)
         filled = np.isfinite(values) & (self._filled > 0)
         if not filled.any():
             return None
@@ -59,12 +59,15 @@ class Tally:
         telling = int((is_sum & (self._nonzero > 1)).sum())
         if telling or not is_mean.any():
             # In a series that doubles, every row is the sum of those before.
-            is_long = is_sum & (self._nonzero > 7) & (values != 2 * self._values[row - 1])
+            is_long = is_sum & (self._nonzero > 7) & (values != 2 * self._row(row - 1))
             return Match("sum", self.n_rows, telling, is_complete, bool(is_long.any()))
         # A middling rating equals the mean by chance, and so does any row of a constant series.
-        others = self._values[row + 1 :] if row == 0 else self._values[self._start : row]
-        telling = sum(not (others[:, k] == values[k]).any() for k in np.flatnonzero(is_mean))
+        others = slice(self._start, row) if row else slice(1, None)
+        telling = sum(values[k] not in self._columns[k][others] for k in np.flatnonzero(is_mean))
         return Match("mean", self.n_rows, telling, is_complete)
+
+    def _row(self, row: int) -> Array:
+        return np.array([column[row] for column in self._columns])
 
 
 def _last_digit(values: Array) -> Array:

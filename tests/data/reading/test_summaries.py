@@ -138,6 +138,11 @@ def test_monthly_subtotals_of_a_long_series(read):
     assert read(text + f",{days.sum()}\n").numbers(1).tolist() == days.tolist()
 
 
+def test_a_subtotal_among_very_many_rows(read):
+    text = "day,sold\n" + "2024-01-01,2\n" * 10_000 + "2024 Total,20000\n2025-01-01,3\n"
+    assert read(text).numbers(1).sum() == 20_003
+
+
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=2, max_size=12))
 def test_no_dated_row_is_ever_left_out(rows):
     frame = pd.DataFrame(rows, pd.date_range("2024", periods=len(rows), name="day"), ["a", "b"])
