@@ -36,6 +36,8 @@ def find_demand(table: Table) -> int:
 
 def _numbers_the_rows(table: Table, column: int) -> bool:
     top = table.top(column)
+    if table.names[column].casefold() in ("date", "timestamp", "year"):
+        return True
     return is_identifier(table.names[column], top) and (counts_up(top) or is_padded(top))
 
 

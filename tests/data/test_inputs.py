@@ -124,6 +124,11 @@ def test_the_order_of_dates_is_checked_however_they_are_written(form):
         make("Advice", demand=table[::-1], column="sold")
 
 
+def test_dates_saved_as_numbers_are_not_demand():
+    env = make("Advice", demand=pd.DataFrame({"Date": [45292, 45293], "sold": [4, 1]}))
+    assert env.replayed_rows().tolist() == [[4], [1]]
+
+
 def test_the_order_of_an_index_is_checked():
     series = pd.Series([3, 9, 4, 1], pd.date_range("2024", periods=4))
     with pytest.warns(UserWarning, match="dates out of order"):

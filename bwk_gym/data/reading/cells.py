@@ -54,7 +54,8 @@ def mask(flags: Any) -> Mask:
 
 
 def is_empty(cells: Cells) -> Mask:
-    return np.asarray(pc.binary_length(cells).to_numpy() == 0)
+    starts = [_bytes(chunk)[1] for chunk in cells.chunks if len(chunk)]
+    return np.concatenate([np.empty(0, bool), *(each[1:] == each[:-1] for each in starts)])
 
 
 def matches(cells: Cells, pattern: str) -> Mask:

@@ -1,4 +1,4 @@
-"""Notes under a table, such as "Source: our own figures"."""
+"""Notes under a table, such as "Source: our own figures", and units under its header."""
 
 import re
 from dataclasses import replace
@@ -7,14 +7,14 @@ import numpy as np
 
 from bwk_gym.data.reading.dates import is_date
 from bwk_gym.data.reading.kinds import are_labels
-from bwk_gym.data.reading.notes import left_out
-from bwk_gym.data.reading.numerals import is_blank, is_number, shared_unit, split_amount
+from bwk_gym.data.reading.notes import doubt, left_out
+from bwk_gym.data.reading.numerals import FLAGS, is_blank, is_number, shared_unit, split_amount
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support.aliases import Indices
 
 _MOST_NOTES = 30
 _COLUMNS_INSPECTED = 50
-_PUNCTUATED = re.compile(r"^([*#©†‡※(\[]|[-=_]{3})|\D[:：]|[^\W\d]{3}[.。]$")
+_PUNCTUATED = re.compile(r"^([*#©†‡※(\[]|[-=_`]{3})|\D[:：]|[^\W\d]{3}[.。]$")
 
 
 def without_rows(table: Table, rows: Indices, notes: list[str]) -> Table:
@@ -27,6 +27,21 @@ def without_rows(table: Table, rows: Indices, notes: list[str]) -> Table:
     else:
         table = table.take(np.delete(np.arange(len(table)), rows))
     return replace(table, notes=(*table.notes, *notes), taken_from=None)
+
+
+def without_units(table: Table) -> Table:
+    """A first row such as ",$,kg" has no label and no digit, above rows that have numbers."""
+    if len(table) < 3 or len(table.names) < 2 or not table.has_header:
+        return table
+    columns = range(min(len(table.names), _COLUMNS_INSPECTED))
+    first, second = ([table.cell(row, k) for k in columns] for row in (0, 1))
+    if any(map(str.isdigit, "".join(first))) or not any(map(is_number, second)):
+        return table
+    is_unlabelled = not any(map(str.isalpha, first[0])) or first[0][0] in "(["
+    if not is_unlabelled or is_blank(second[0]) or any(cell.lower() in FLAGS for cell in first):
+        return table
+    note = left_out("row", table.row_numbers[:1].tolist(), "the units of the columns")
+    return without_rows(table, np.zeros(1, np.int64), [doubt(table.source, note)])
 
 
 def without_footnotes(table: Table) -> Table:

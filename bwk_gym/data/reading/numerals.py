@@ -11,14 +11,15 @@ _YES = ("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí"
 _NO = ("false", "no", "n", "f", "falsch", "nein", "nee", "faux", "non", "falso", "não")
 FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
+_ASCII_FORMS = str.maketrans("０１２３４５６７８９．，＋－％−", "0123456789.,+-%-")
 # Unicode's currency symbols.
 _SIGNS = "$¢-¥֏؋৲৳૱௹฿៛\u20a0-\u20cf﷼﹩＄￠￡￥￦"
 CURRENCY_SIGN = re.compile(f"[{_SIGNS}]")
 _CURRENCY = re.compile(rf"^([+-]?)[{_SIGNS}]\s?|\s?[{_SIGNS}]$")
-_WORD = r"[^\d\s+\-−–.,:;<>≤≥~≈=()]{1,12}"
+_WORD = r"[^\d\s+\-–.,:;<>≤≥~≈=()]{1,12}"
 _AMOUNT = re.compile(
-    rf"(?P<sign>[+\-−]?)(?P<prefix>{_WORD}(\.{_WORD})?((?<=\w)\.|/\.)?)?\s*"
-    r"(?P<number>((?<!\w)[+\-−])?[.,]?\d([\d.,\s'’]*\d)?[.,]?([eE][+-]?\d+)?(\s?%)?)\s*"
+    rf"(?P<sign>[+-]?)(?P<prefix>{_WORD}(\.{_WORD})?((?<=\w)\.|/\.)?)?\s*"
+    r"(?P<number>((?<!\w)[+-])?[.,]?\d([\d.,\s'’]*\d)?[.,]?([eE][+-]?\d+)?(\s?%)?)\s*"
     rf"(?P<suffix>([^\W\d_]|[{_SIGNS}°/])\D{{0,20}}((?<=[^\W\d])\d[a-z]?)?)?"
 )
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -36,9 +37,15 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in BLANKS
 
 
+def _is_plain(cell: str, decimal: str) -> bool:
+    return cell.isascii() and cell.replace(decimal, "", 1).isdecimal()
+
+
 def read_number(cell: str, decimal: str) -> float | None:
     """The value of `cell` under this decimal mark, or None if it has none."""
-    text = _SPACED_GROUP.sub("", _CURRENCY.sub(r"\1", cell.replace("−", "-")))
+    if _is_plain(cell, decimal):
+        return float(cell.replace(",", "."))
+    text = _SPACED_GROUP.sub("", _CURRENCY.sub(r"\1", cell.translate(_ASCII_FORMS)))
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
     if not _STYLES[decimal].fullmatch(text):
@@ -48,8 +55,6 @@ def read_number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    if cell.isascii() and cell.replace(".", "", 1).isdecimal():
-        return True
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
@@ -67,7 +72,9 @@ class Amount(NamedTuple):
 
 def split_amount(cell: str) -> Amount | None:
     """A number and what stands around it, as in "CHF 20" or "5 kg"; None if there is no number."""
-    found = _AMOUNT.fullmatch(cell) if len(cell) < 400 else None
+    if _is_plain(cell, "."):
+        return Amount("", cell, "")
+    found = _AMOUNT.fullmatch(cell.translate(_ASCII_FORMS)) if len(cell) < 400 else None
     if found is None or not is_number(number := found["sign"] + found["number"]):
         return None
     return Amount(found["prefix"] or "", number, found["suffix"] or "")

@@ -14,7 +14,7 @@ import numpy as np
 from bwk_gym.data.reading.bulk import count_unquoted, read_bulk, squeeze_spaces
 from bwk_gym.data.reading.cells import is_empty
 from bwk_gym.data.reading.delimited import DOUBLE_COLON, Row, read_rows, sniff_delimiter
-from bwk_gym.data.reading.footnotes import without_footnotes
+from bwk_gym.data.reading.footnotes import without_footnotes, without_units
 from bwk_gym.data.reading.frames import as_frame, read_parquet, read_workbook, table_of_frame
 from bwk_gym.data.reading.grid import Grid, grid_of_rows, has_content, judge_misfits
 from bwk_gym.data.reading.header import find_start, is_stray_data
@@ -74,7 +74,8 @@ def _from_file(path: Any, header: bool | None, decimal: str | None) -> Table:
     else:
         table, misfits, width = _from_text(name, as_utf8(name, content), header)
     del content
-    table = without_footnotes(replace(table, decimal=decimal, notes=(*notes, *table.notes)))
+    table = replace(table, decimal=decimal, notes=(*notes, *table.notes))
+    table = without_footnotes(without_units(table))
     if len(table.names) == 1:
         _refuse_gaps(table)
     table = without_summaries(table)

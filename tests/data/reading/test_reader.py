@@ -28,6 +28,8 @@ SAVED = {
     "padding": PLAIN.replace("\n", ",,\n").encode(),
     "total": (PLAIN + "Total,1.25,27200\n").encode(),
     "marked blank": PLAIN.replace(",,", ",N/A,").encode(),
+    "fenced": f"```\n{PLAIN}```\n".encode(),
+    "full-width digits": PLAIN.replace("1.5", "１．５").encode(),
     "gzip": gzip.compress(PLAIN.encode(), mtime=0),
 }
 
@@ -42,6 +44,11 @@ def assert_is_plain(table, columns=("café", "units")):
 @pytest.mark.parametrize("how", SAVED)
 def test_the_same_data_however_it_was_saved(read, how):
     assert_is_plain(read(SAVED[how]))
+
+
+def test_a_row_of_units_is_left_out(read):
+    with pytest.warns(UserWarning, match="Row 2 was left out as the units"):
+        assert_is_plain(read(PLAIN.replace("units\n", "units\n,€,-\n")))
 
 
 def test_other_containers(read, tmp_path):
