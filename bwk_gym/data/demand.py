@@ -21,6 +21,7 @@ def find_demand(table: Table) -> int:
     numeric = [
         k for k, name in enumerate(table.names) if not (table.is_text(k) or is_row_label(name))
     ]
+    numeric = numeric or [k for k in range(1, len(table.names)) if table.style(k).unit]
     if len(numeric) > 1:
         numeric = [k for k in numeric if not _numbers_the_rows(table, k)]
     # Labels such as "5 Jan" read as amounts with a unit.

@@ -29,6 +29,7 @@ def test_ids_are_no_resource():
         {"Art.-Nr.": [7, 3, 12]},
         {"x": ["007", "012", "130"]},
         {"x": ["A1", "A2", "A3"]},
+        {"item code": ["A-12", "B-7", "10-C"]},
     ):
         assert resources(ARMS.assign(**extra)) == ()
     for numbers in ([1001, 1002, 1003], [4006381333931, 5012345678900, 4006381333948]):

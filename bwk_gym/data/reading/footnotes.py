@@ -55,12 +55,18 @@ def without_footnotes(table: Table) -> Table:
     measures = measures[1:] if measures[1:] and measures[0] == 0 else measures
     end = len(table)
     while end > max(1, len(table) - _MOST_NOTES) and measures:
-        if any(_is_amount(table.cell(end - 1, k), top[k]) for k in measures):
+        is_caption = table.cell(end - 1, 0).endswith(":") and not top[0][0].endswith(":")
+        if not is_caption and any(_is_amount(table.cell(end - 1, k), top[k]) for k in measures):
             break
         end -= 1
     for row in range(end, len(table)):
         if _is_note(table, row, end):
             note = left_out("row", table.row_numbers[row:].tolist(), "a note under the table")
+            # A long name with no amounts may be a row that was never filled in.
+            is_apart = table.row_numbers[row] > table.row_numbers[row - 1] + 1
+            is_named = are_labels(top[0]) and not is_date(top[0][0])
+            if is_named and not (is_apart or _PUNCTUATED.search(table.cell(row, 0))):
+                doubt(table.source, note)
             return without_rows(table, np.arange(row, len(table)), [note])
     return table
 

@@ -64,4 +64,5 @@ def is_identifier(name: str, cells: list[str]) -> bool:
         return True
     numbers = serial_numbers(cells)
     is_named = _CODE_NAME.fullmatch(name.replace("_", " "))
-    return bool(numbers) and (bool(is_named) or is_padded(numbers))
+    are_codes = bool(numbers) or are_labels(cells)
+    return bool(is_named and are_codes) or is_padded(numbers)

@@ -23,6 +23,7 @@ _AMOUNT = re.compile(
     rf"(?P<suffix>([^\W\d_]|[{_SIGNS}°/])\D{{0,20}}((?<=[^\W\d])\d[a-z]?)?)?"
 )
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_LAKHS = re.compile(r"[+-]?[1-9]\d?(,\d\d)+,\d{3}(\.\d*)?")
 _STYLES = {
     decimal: re.compile(
         rf"[+-]?(([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{decimal}\d*)?|\{decimal}\d+)"
@@ -48,6 +49,8 @@ def read_number(cell: str, decimal: str) -> float | None:
     text = _SPACED_GROUP.sub("", _CURRENCY.sub(r"\1", cell.translate(_ASCII_FORMS)))
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
+    if decimal == "." and _LAKHS.fullmatch(text):
+        text = text.replace(",", "")
     if not _STYLES[decimal].fullmatch(text):
         return None
     text = text.replace("," if decimal == "." else ".", "").replace(",", ".")

@@ -60,7 +60,7 @@ def _note(source: str, verdict: _Verdict, kind: str, rows: list[int]) -> str:
         return left_out("row", rows, what)
     if verdict == _Verdict.LIKELY:
         return doubt(source, f"{left_out('row', rows, what)} If it is data, move it further up.")
-    sign = f"equals the {kind} of other rows" if kind else "has a label unlike the others"
+    sign = f"equals the {kind} of other rows" if kind else "is labelled as a summary might be"
     each = "each of " * (len(rows) > 1)
     return doubt(source, f"Though kept, {each}{listing('row', rows)} {sign}; remove any total.")
 

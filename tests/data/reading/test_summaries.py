@@ -69,6 +69,7 @@ def test_summaries_and_notes_are_left_out_with_a_note(load, text):
         ARMS + "Keskmine,0.525,0.45\n",
         ARMS + "Keskmine,0.525,0.45\nKokku,2.1,1.8\n",
         ARMS + "Total,9,9\n",
+        ARMS + "All figures are in euros,,\n",
         DAYS + "Spread,25.3\n",
         LOG + "2,128,0.1\n",
         GROUPS.format("Vahesumma", "Kokku"),
@@ -117,7 +118,7 @@ def test_ordinary_rows_are_kept_in_silence(load, text):
 
 @pytest.mark.parametrize(
     "ending",
-    ["\nExported\n", "Made by us, on Monday, in Oslo, for you\n", "\nNotes:\n1 provisional\n"],
+    ["\nExported\nRows:,4\n", "By: us, on Monday, in Oslo, for you\n", "\nNotes:\n1 provisional\n"],
 )
 def test_notes_need_not_have_the_tables_width(read, ending):
     assert read(ARMS + ending).text(0) == ["chair", "table", "stool", "bench"]
