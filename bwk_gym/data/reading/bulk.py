@@ -69,7 +69,7 @@ def read_bulk(name: str, content: bytes, delimiter: str, skipped: int, width: in
             breaks[is_even] += pc.count_substring(cells, "\n").to_numpy()
         numbers += breaks.cumsum()
 
-    if has_quotes or not content.isascii() or any(space in content for space in b" \t"):
+    if has_quotes or any(space in content for space in b" \t") or not content.isascii():
         for index in range(width):
             if not is_edged_with(columns[index], _VISIBLE).all():
                 columns[index] = pc.utf8_trim_whitespace(columns[index])

@@ -79,12 +79,16 @@ def contains(cells: Cells, characters: bytes) -> bool:
 
 def is_edged_with(cells: Cells, characters: bytes) -> Mask:
     """Which cells both begin and end with one of these."""
-    is_listed, found = np.isin(np.arange(256), list(characters)), [np.empty(0, bool)]
-    for text, starts in map(_bytes, filter(len, cells.chunks)):
-        found.append(starts[1:] > starts[:-1])
+    is_listed = np.isin(np.arange(256), list(characters))
+
+    def look(chunk: Any) -> Mask:
+        text, starts = _bytes(chunk)
+        found: Mask = starts[1:] > starts[:-1]
         for places in (starts[:-1], starts[1:] - 1) if len(text) else ():
-            found[-1] &= is_listed.take(text.take(places, mode="clip"))
-    return np.concatenate(found)
+            found &= is_listed.take(text.take(places, mode="clip"))
+        return found
+
+    return np.concatenate([np.empty(0, bool), *in_threads(look, [*filter(len, cells.chunks)])])
 
 
 def sample(cells: Cells) -> list[str]:
@@ -92,12 +96,7 @@ def sample(cells: Cells) -> list[str]:
     step = max(1, len(cells) // _CELLS_SAMPLED)
     if step == 1:
         return list(cells.to_pylist())
-    found: list[str] = []
-    passed = 0
-    for chunk in cells.chunks:
-        found += chunk.take(np.arange(-passed % step, len(chunk), step)).to_pylist()
-        passed += len(chunk)
-    return found
+    return [cells[row].as_py() for row in range(0, len(cells), step)]
 
 
 def encode(cells: Cells) -> tuple[Indices, Any]:

@@ -77,10 +77,11 @@ def find_marks(n_rows: int, texts: list[Cells], ids: Cells | None) -> Marks:
     """`texts` are columns of labels, and `ids` a column of serial numbers."""
     kinds, is_dated = np.full(n_rows, Mark.FREE, np.int8), False
     # The column that best tells rows apart is their label. A blank among remarks means nothing.
-    key = max(texts, key=lambda cells: len(set(sample(cells)) - {""}), default=None)
+    samples = [(cells, sample(cells)) for cells in texts]
+    key, seen = max(samples, key=lambda each: len(set(each[1]) - {""}), default=(None, []))
     patterns = [] if ids is None else [(ids, _NUMBER)]
-    if key is not None and 2 * sample(key).count("") <= len(sample(key)):
-        patterns.append((key, _pattern(sample(key))))
+    if key is not None and 2 * seen.count("") <= len(seen):
+        patterns.append((key, _pattern(seen)))
     if any(pattern for _, pattern in patterns):
         kinds[:] = Mark.CONFORMS
     searched = {id(cells): np.ones(n_rows, bool) for cells in texts}

@@ -33,9 +33,9 @@ class Tally:
     def add(self, start: int, stop: int) -> None:
         self.n_rows += stop - start
         for index, column in enumerate(each[start:stop] for each in self._columns):
-            filled = np.isfinite(column)
-            known = column if filled.all() else column[filled]
-            self._sums[index] += known.sum()
+            total = column.sum()
+            known = column if np.isfinite(total) else column[np.isfinite(column)]
+            self._sums[index] += total if known is column else known.sum()
             self._filled[index] += len(known)
             self._nonzero[index] += np.count_nonzero(known != 0)
 
