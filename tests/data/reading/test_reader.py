@@ -28,19 +28,12 @@ SAVED = {
     "padding": PLAIN.replace("\n", ",,\n").encode(),
     "total": (PLAIN + "Total,1.25,27200\n").encode(),
     "marked blank": PLAIN.replace(",,", ",N/A,").encode(),
+    "fenced": f"```\n{PLAIN}```\n".encode(),
+    "full-width digits": PLAIN.replace("1.5", "１．５").encode(),
     "gzip": gzip.compress(PLAIN.encode(), mtime=0),
 }
 
 PARQUET = pd.DataFrame({"a": [1], "b": [2]}).to_parquet()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t.csv", **options)
-
-    return read
 
 
 def assert_is_plain(table, columns=("café", "units")):
@@ -51,6 +44,11 @@ def assert_is_plain(table, columns=("café", "units")):
 @pytest.mark.parametrize("how", SAVED)
 def test_the_same_data_however_it_was_saved(read, how):
     assert_is_plain(read(SAVED[how]))
+
+
+def test_a_row_of_units_is_left_out(read):
+    with pytest.warns(UserWarning, match="Row 2 was left out as the units"):
+        assert_is_plain(read(PLAIN.replace("units\n", "units\n,€,-\n")))
 
 
 def test_other_containers(read, tmp_path):
@@ -75,6 +73,7 @@ def test_other_containers(read, tmp_path):
         ("1.5\n2\n", [[1.5, 2]]),
         ("0 70 0.5\n1 8 0.25\n", [[0, 1], [70, 8], [0.5, 0.25]]),
         ("user,101,102\n1,4,5\n2,3,3\n", [[1, 2], [4, 3], [5, 3]]),
+        ('a,b\n1,"₹1,20,000"\n', [[1], [120000]]),
         ("a,b\n5%,$1.50\n", [[0.05], [1.5]]),
     ],
 )
