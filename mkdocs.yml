@@ -14,6 +14,7 @@ nav:
       - Agents: agents.md
       - Pacer: pacer.md
       - Your own data: data.md
+      - Your own table: tables.md
       - Experiments: experiments.md
       - Reinforcement learning: rl.md
   - Problem classes:

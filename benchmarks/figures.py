@@ -6,7 +6,18 @@ Finished runs are kept in runs/, so the command can be stopped and repeated.
 import importlib
 import sys
 
-PAGES = ("lmmp", "ratings", "stochastic", "advice", "linear", "episodic", "revenue", "rl", "pacer")
+PAGES = (
+    "lmmp",
+    "ratings",
+    "stochastic",
+    "advice",
+    "linear",
+    "episodic",
+    "revenue",
+    "rl",
+    "pacer",
+    "tables",
+)
 
 if __name__ == "__main__":
     for page in sys.argv[1:] or PAGES:

@@ -23,6 +23,7 @@ from mabwiser.mab import MAB, LearningPolicy
 from scipy.optimize import linprog
 
 import bwk_gym
+from benchmarks import generated_tables
 from benchmarks.docs import put_table
 from bwk_gym.solvers import solve_lp
 
@@ -63,9 +64,11 @@ def steps(env_id: str, count: int = 20_000, **arguments: Any) -> Timer:
     return timer
 
 
-def rounds(env_id: str, name: str, episodes: int = 1, whole: bool = False) -> Timer:
+def rounds(
+    env_id: str, name: str, episodes: int = 1, whole: bool = False, **arguments: Any
+) -> Timer:
     """Acting, stepping and learning, over a default run of a new agent."""
-    env = gym.make(env_id)
+    env = gym.make(env_id, **arguments)
 
     def timer() -> float:
         result = bwk_gym.rollout(env, bwk_gym.make_agent(name, env), episodes=episodes)
@@ -178,6 +181,9 @@ def comparisons() -> Iterator[Comparison]:
     for kind in ("Stochastic", "Advice", "LMMP", "Linear"):
         pacer = rounds(f"BwK-{kind}-v0", "pacer")
         yield Comparison(f"`pacer` round, {kind}", pacer, "CartPole-v1 step", cart_pole, 5)
+    pacer = rounds("BwK-Table-v0", "pacer", **generated_tables.table("right or wrong", 3000, 10, 0))
+    subject = "`pacer` round, a table of 3,000 rows, 10 arms and 25 features"
+    yield Comparison(subject, pacer, "CartPole-v1 step", cart_pole, 5)
     for kind, name in (("Stochastic", "random"), ("LMMP", "pacer")):
         whole, bare = bare_loop(f"BwK-{kind}-v0", name)
         yield Comparison(f"`rollout` of `{name}`, {kind}", whole, "A bare loop", bare, 1.15)

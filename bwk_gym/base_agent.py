@@ -29,6 +29,8 @@ class BaseAgent:
 
     name: ClassVar[str]
     saved: ClassVar[tuple[str, ...]] = ("rng",)
+    # Whether `start` derives anything from the horizon or the budget, and all else is in `saved`.
+    _plans_at_start: ClassVar[bool] = False
 
     problem: Problem
     _: KW_ONLY
@@ -136,6 +138,22 @@ class BaseAgent:
 
     def end_episode(self) -> None:
         """Forget what belonged to the episode, and keep what was learnt."""
+
+    def carry_over(self, problem: Problem) -> None:
+        """Go on, between episodes, to other rows of a table, with their own horizon and budget."""
+        for name in ("arm_names", "resource_names", "dim", "costs_known"):
+            if getattr(problem, name) != getattr(self.problem, name):
+                raise ValueError(
+                    f"This agent was made for a problem with another {name}; make a new agent, or "
+                    "choose both parts from one table with where=."
+                )
+        before, self.problem = self.problem, problem
+        is_resized = before.horizon != problem.horizon or (before.budget != problem.budget).any()
+        if is_resized and self._plans_at_start:
+            state = saving.snapshot(self)
+            self.start()
+            saving.restore(self, state, any_shape=True)
+            self.end_episode()
 
     def measures(self) -> dict[str, float]:
         """Figures about the agent's run so far, which become columns of results.csv."""

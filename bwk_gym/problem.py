@@ -51,13 +51,17 @@ class Problem:
     """What else a problem class takes as known."""
 
     def __post_init__(self) -> None:
-        budget = checks.array("budget", self.budget, (np.size(self.budget),), low=0)
+        names, budget = tuple(map(str, self.resource_names)), self.budget
+        if hasattr(budget, "keys") and (names or isinstance(budget, dict)):
+            names = names or tuple(checks.keys_given(budget))
+            budget = checks.per_resource("budget", budget, len(names), names)
+        budget = checks.array("budget", budget, (np.size(budget),), low=0)
         n_classes = checks.whole("n_classes", self.n_classes)
         probs = self.class_probs
         n_arms, dim = checks.whole("n_arms", self.n_arms), checks.whole("dim", self.dim)
         checks.fits_in_memory("n_arms × (dim + n_resources)", n_arms * (dim + len(budget)))
         low, high = checks.array("reward_range", self.reward_range, (2,)).tolist()
-        cost_scale = checks.per_resource("cost_scale", self.cost_scale, len(budget))
+        cost_scale = checks.per_resource("cost_scale", self.cost_scale, len(budget), names)
         clean = {
             "n_arms": n_arms,
             "horizon": checks.whole("horizon", self.horizon),
@@ -71,7 +75,7 @@ class Problem:
             "context_scale": checks.positive("context_scale", self.context_scale),
             "most_demand": checks.positive("most_demand", self.most_demand),
             "arm_names": _names("arm", self.arm_names, n_arms),
-            "resource_names": _names("resource", self.resource_names, len(budget)),
+            "resource_names": _names("resource", names, len(budget)),
         }
         for name, value in clean.items():
             if isinstance(value, np.ndarray):

@@ -4,13 +4,15 @@ import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
 from bwk_gym.agent import Agent, grant_privilege, require_methods
+from bwk_gym.base_agent import BaseAgent
 from bwk_gym.envs.base import budget_env
+from bwk_gym.structures import repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
@@ -62,12 +64,18 @@ class Result:
 def rollout(
     env: gym.Env[Any, Any], agent: Agent, seed: int | None = 0, episodes: int = 1
 ) -> Result:
-    """Let `agent` play and learn for some episodes. `seed` seeds the first; the rest follow it."""
+    """Let `agent` play and learn for some episodes. `seed` seeds the first; the rest follow it.
+
+    An agent that has learnt on some rows of a table can be rolled out on others.
+    """
     episodes = checks.whole("episodes", episodes)
     seed = None if seed is None else checks.whole("seed", seed, low=0)
     core = budget_env(env)
     require_methods(agent)
-    if getattr(agent, "holds_copy_of_env", False):
+    is_moving = isinstance(agent, BaseAgent) and agent.problem is not core.problem
+    if is_moving := is_moving and repeats_request(core.problem.structure):
+        cast(BaseAgent, agent).carry_over(core.problem)
+    if is_moving or getattr(agent, "holds_copy_of_env", False):
         grant_privilege(agent, env)
     horizon = core.problem.horizon
     points = min(CURVE_POINTS, episodes * horizon)

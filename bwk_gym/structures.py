@@ -45,5 +45,23 @@ class BiddingStructure:
     payment: str
 
 
-Structure: TypeAlias = LinearStructure | ConversionStructure | NetworkStructure | BiddingStructure
+@dataclass(frozen=True, eq=False)
+class RequestStructure:
+    """The features describe the request, and each arm has coefficients of its own.
+
+    The first feature is a constant 1. Consumption is never negative, nor above `cost_scale`.
+    """
+
+    in_blocks: bool = False
+    """Whether row k of `context` holds the features in block k. If not, all rows are alike."""
+
+
+Structure: TypeAlias = (
+    LinearStructure | ConversionStructure | NetworkStructure | BiddingStructure | RequestStructure
+)
 STRUCTURES: dict[str, type[Structure]] = {cls.__name__: cls for cls in get_args(Structure)}
+
+
+def repeats_request(structure: Structure | None) -> bool:
+    """Whether every row of `context` is the same, so that only coefficients tell arms apart."""
+    return isinstance(structure, RequestStructure) and not structure.in_blocks

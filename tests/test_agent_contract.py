@@ -5,6 +5,7 @@ import types
 
 import gymnasium as gym
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 import bwk_gym
 from bwk_gym.agent import agent_arguments, agent_names
@@ -21,7 +22,7 @@ def reachable(root):
     seen, waiting = {}, [root]
     while waiting:
         item = waiting.pop()
-        is_code = isinstance(item, type | types.ModuleType | types.FunctionType)
+        is_code = isinstance(item, type | types.ModuleType | types.FunctionType | Dispatcher)
         if id(item) not in seen and not is_code:
             seen[id(item)] = item
             waiting += gc.get_referents(item)

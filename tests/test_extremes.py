@@ -35,6 +35,14 @@ BUILDERS = {
         "n_arms": k,
         "n_features": d - 1,
     },
+    "Table": lambda rng, k, d, m, unit: {
+        "path": {f"r{a}": unit * rng.normal(size=40) for a in range(k)}
+        | {f"c{r}_{a}": rng.integers(3, size=40) for a in range(k) for r in range(m)}
+        | {f"x{j}": unit * rng.random(40) for j in range(d - 1)},
+        "reward": "r{arm}",
+        "cost": {f"resource {r}": f"c{r}_{{arm}}" for r in range(m)},
+        "features": [f"x{j}" for j in range(d - 1)],
+    },
     "Stochastic": arms,
     "Advice": arms,
     "Linear": lambda rng, k, d, m, unit: {

@@ -9,11 +9,24 @@ from typing import Any
 _WORDS: dict[str, Any] = {"true": True, "false": False, "none": None, "nan": nan, "inf": inf}
 
 
-class _Words(ast.NodeTransformer):
+def _read(text: str, node: ast.expr, is_inside: bool = False) -> Any:
     """Bare words are text, so that a list of names needs no quotes for the shell to eat."""
-
-    def visit_Name(self, node: ast.Name) -> ast.Constant:
-        return ast.Constant(_WORDS.get(node.id.lower(), node.id))
+    source = ast.get_source_segment(text, node) or text
+    is_bracketed = is_inside or source[0] in "([{"
+    if isinstance(node, ast.Name):
+        return _WORDS.get(node.id.lower(), source)
+    if isinstance(node, ast.List | ast.Tuple):
+        items = [_read(text, item, is_bracketed) for item in node.elts]
+        return items if isinstance(node, ast.List) else tuple(items)
+    if isinstance(node, ast.Dict):
+        pairs = zip(node.keys, node.values, strict=True)
+        return {_read(text, key or node, True): _read(text, value, True) for key, value in pairs}
+    try:
+        return ast.literal_eval(node)
+    except ValueError:
+        if is_inside:  # Such as gpt-4, or score|{arm}.
+            return source
+        raise
 
 
 def read_assignments(texts: Iterable[str]) -> dict[str, Any]:
@@ -21,6 +34,8 @@ def read_assignments(texts: Iterable[str]) -> dict[str, Any]:
 
     >>> read_assignments(["budget=[10, 2e3]", "shuffle=false", "column=value"])
     {'budget': [10, 2000.0], 'shuffle': False, 'column': 'value'}
+    >>> read_assignments(["reward={arm}", "cost={usd:paid|{arm},seats:{gpt-4:2}}"])
+    {'reward': '{arm}', 'cost': {'usd': 'paid|{arm}', 'seats': {'gpt-4': 2}}}
     """
     arguments = {}
     for text in texts:
@@ -28,7 +43,7 @@ def read_assignments(texts: Iterable[str]) -> dict[str, Any]:
         if not equals or not name.isidentifier():
             raise ValueError(f"Cannot read {text!r}; write key=value, as in horizon=1000.")
         try:
-            arguments[name] = ast.literal_eval(_Words().visit(ast.parse(value, mode="eval")))
+            arguments[name] = _read(value, ast.parse(value, mode="eval").body)
         except (MemoryError, RecursionError, SyntaxError, TypeError, ValueError):
             arguments[name] = value
     return arguments

@@ -114,6 +114,10 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         """
         return None
 
+    def unreported(self) -> Self | None:
+        """An environment on recorded rows that this one never plays, to tune or pretrain on."""
+        return None
+
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         """Draw whatever belongs to an episode as a whole. It may shorten `episode_rounds`."""
 

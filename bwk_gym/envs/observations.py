@@ -10,7 +10,7 @@ from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices, Mask, Observation
-from bwk_gym.support.light_kernels import light_kernel
+from bwk_gym.support.compiled import light_kernel
 
 # Regressions sum the squares of features, which must not overflow.
 _LARGEST_FEATURE = 1e100

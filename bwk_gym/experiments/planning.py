@@ -81,6 +81,7 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
             raise ValueError("Give either instance_seeds or an instance_seed argument, not both.")
         core = budget_env(make_env(env, None))
         has_instances = "instance_seed" in inspect.signature(type(core).__init__).parameters
+        is_all_reported = core.replayed_rows() is not None and core.unreported() is None
         for entrant in spec.entrants:
             if entrant.group not in setting.block.get("agents", [entrant.group]):
                 continue
@@ -97,7 +98,7 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
             cell = Cell(
                 setting, entrant, pairing, core.problem, has_instances, privilege, core.input_notes
             )
-            if getattr(built, "pretrain_steps", 0) and core.replayed_rows() is not None:
+            if getattr(built, "pretrain_steps", 0) and is_all_reported:
                 cell = replace(cell, leaks=("pretrained",))
             cells.append(cell)
     for label in sorted(misfits.keys() - {cell.entrant.label for cell in cells}):

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -12,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 from bwk_gym.agent import make_agent
+from bwk_gym.envs.base import budget_env
 from bwk_gym.experiments.sources import Recipe
 from bwk_gym.rollout import Curves, rollout
 from bwk_gym.support import checks
@@ -81,6 +83,8 @@ def make_env(recipe: Recipe, instance_seed: int | None) -> gym.Env[Any, Any]:
         else:
             checks.known_arguments(recipe.name, arguments, target.__init__, hidden=1)
             _environments[key] = target(**arguments)
+        if recipe.unreported:
+            _environments[key] = budget_env(_environments[key]).unreported() or _environments[key]
     return _environments[key]
 
 
@@ -89,7 +93,11 @@ def execute(run: Run) -> Outcome:
     pairing = run.pairing
     try:
         env = make_env(pairing.env, run.instance_seed)
-        agent = make_agent(pairing.agent.target(), env, run.seed, **pairing.agent.local_arguments())
+        with warnings.catch_warnings():  # The study says this once, and not for each run.
+            warnings.filterwarnings("ignore", ".* is pretrained on the very rows")
+            agent = make_agent(
+                pairing.agent.target(), env, run.seed, **pairing.agent.local_arguments()
+            )
         result = rollout(env, agent, run.seed, pairing.episodes)
         names = ("reward", "expected_reward", "optimum", "regret", "rounds", "seconds")
         figures = {name: getattr(result, name) for name in names}

@@ -42,10 +42,12 @@ class Recipe:
     """A digest of the content behind each such argument, and of the code."""
     occasion: str = ""
     """Tells studies apart, so that none is given an environment that was built for another."""
+    unreported: bool = False
+    """Whether to play the rows that the arguments leave out, in place of those that they choose."""
 
     def identity(self) -> list[Any]:
         """What decides the results. Where a file lies does not; what it holds does."""
-        return [self.name, self.arguments | self.fingerprint]
+        return [self.name, self.arguments | self.fingerprint, *["unreported"] * self.unreported]
 
     def local_arguments(self) -> dict[str, Any]:
         paths = {key: RELOCATED.get(path, path) for key, path in self.files.items()}

@@ -57,7 +57,33 @@ def kernel(function: Function) -> Function:
     Kernels check no bounds, so their callers check shapes. Numba's cache does not notice a change
     in another file, so a kernel calls only kernels of its own module.
     """
-    compiled = numba.njit(error_model="numpy")(function)
+    return _compile(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """As `kernel`, but free to add up in any order, which lets long sums use vector registers."""
+    return _compile(function, fastmath={"reassoc"})
+
+
+def light_kernel(*signatures: str) -> Callable[[Function], Function]:
+    """A kernel that makes no array, and so needs no reference count for each argument.
+
+    Given signatures, it raises an error for other types, where any other kernel would compile anew.
+    """
+
+    def build(function: Function) -> Function:
+        compiled: Any = _compile(function, _nrt=False)
+        if hasattr(compiled, "compile"):  # Not so under NUMBA_DISABLE_JIT.
+            for signature in signatures:
+                compiled.compile(signature)
+            compiled.disable_compile(bool(signatures))
+        return cast(Function, compiled)
+
+    return build
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(error_model="numpy", **options)(function)
     # Numba raises this where neither the install nor the user's cache folder can be written to.
     with contextlib.suppress(RuntimeError):
         compiled._cache = _OptionalCache(function)

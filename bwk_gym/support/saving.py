@@ -17,7 +17,8 @@ from bwk_gym.support.aliases import PathLike
 from bwk_gym.support.atomic import write_atomically
 
 FORMAT = "bwk-gym agent"
-FORMAT_VERSION = 1
+# Version 2 adds tables of requests, and the units of Pacer's features. Version 1 reads as it is.
+FORMAT_VERSION = 2
 
 
 def _saved_names(part: Any) -> list[str]:
@@ -40,19 +41,19 @@ def snapshot(part: Any) -> Any:
     return part
 
 
-def restore(part: Any, state: Any) -> Any:
+def restore(part: Any, state: Any, any_shape: bool = False) -> Any:
     """Put a snapshot back into a freshly built `part`, and return what should stand for it."""
     if isinstance(part, np.random.Generator):
         part.bit_generator.state = state
-    elif isinstance(part, np.ndarray):
+    elif isinstance(part, np.ndarray) and not any_shape:
         if np.shape(state) != part.shape:
             raise ValueError(f"an array has shape {np.shape(state)} instead of {part.shape}")
         part[...] = state
     elif isinstance(part, list) and part:
-        part[:] = [restore(item, saved) for item, saved in zip(part, state, strict=True)]
+        part[:] = [restore(item, saved, any_shape) for item, saved in zip(part, state, strict=True)]
     elif hasattr(part, "saved"):
         for name in _saved_names(part) + [each for each in _optional_names(part) if each in state]:
-            setattr(part, name, restore(getattr(part, name), state[name]))
+            setattr(part, name, restore(getattr(part, name), state[name], any_shape))
     else:
         return state
     return part

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bwk_gym.envs.base import budget_env
 from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
+from bwk_gym.structures import repeats_request
 from bwk_gym.support.aliases import Info, Observation
 
 _LIMIT = 10.0
@@ -34,6 +35,8 @@ class Flattener:
     def __call__(self, obs: Observation) -> NDArray[np.float32]:
         """Flatten one observation, or several that are stacked along a first axis."""
         problem = self._problem
+        if repeats_request(problem.structure):
+            obs = obs | {"context": obs["context"][..., 0, :]}
         budget = obs["budget"][..., : problem.n_resources]
         budget_left = budget / self._budget_unit
         demand = np.maximum(obs["demand_forecast"], obs["demand_seen"])
@@ -61,6 +64,7 @@ class FlatView(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs)
 
     The vector holds the class (one-hot); the shares of budget, time and demand that are left; how
     far each budget is ahead of demand; the forecast; the mask; and the contexts and known outcomes.
+    Features that describe the request stand once, and not once for each arm.
     Multiply a reward by `problem.round_scale[0]` to get back to the user's units.
 
     >>> import gymnasium as gym

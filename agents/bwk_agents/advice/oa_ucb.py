@@ -24,6 +24,7 @@ class OAUCB(BaseAgent):
 
     name = "oa-ucb"
     saved = ("bounds", "resource_weights")
+    _plans_at_start = True
 
     delta: float | None = None
     confidence_scale: float = 1.0

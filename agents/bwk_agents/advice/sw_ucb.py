@@ -71,7 +71,7 @@ class SlidingWindowUCB(BoundsAgent):
         window = self._fixed_window or self._window_for(
             self.variation_seen * self.problem.horizon / self.added
         )
-        while self.added - self.dropped > window:
+        while self.added - self.dropped > min(window, len(self.recent) - 1):
             row = self.recent[self.dropped % len(self.recent)]
             if row[0] < self.problem.n_arms:
                 self.bounds.add(int(row[0]), row[1], row[2:], count=-1.0)

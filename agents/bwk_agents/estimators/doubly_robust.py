@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bwk_agents.estimators.ridge import Ridge
+from bwk_agents.support.features import Features
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import kernel
 
@@ -19,6 +20,7 @@ class DoublyRobust:
     """
 
     saved = ("ridges", "grams", "least_eigenvalues", "miss_total", "admitted")
+    _rows: int | None = None
 
     def __init__(
         self,
@@ -27,14 +29,20 @@ class DoublyRobust:
         dim: int,
         n_outcomes: int,
         delta: float,
-        penalty: float = 1.0,
+        features: Features | None = None,
     ) -> None:
+        self.ridges = [
+            features.new_ridge(n_outcomes) if features else Ridge(dim, n_outcomes)
+            for _ in range(n_classes)
+        ]
+        # Where each arm has its own coefficients, F has K equal blocks, and one stands for all.
+        identity, blocks = np.eye(dim), features.n_armwise if features else 0
+        self._rows, dim = 1 if blocks else n_arms, dim * (blocks or 1)
         log_term = math.log(n_classes * dim / delta)
         self._miss_scale = 16 * (n_arms - 1) * log_term
         self._threshold_scale = 4 * n_arms * dim
         self._threshold_offset = 35 * log_term
-        self.ridges = [Ridge(dim, n_outcomes, penalty) for _ in range(n_classes)]
-        self.grams = [dim * self._miss_scale * np.eye(dim) for _ in range(n_classes)]  # F
+        self.grams = [dim * self._miss_scale * identity for _ in range(n_classes)]  # F
         self.least_eigenvalues = [dim * self._miss_scale] * n_classes
         self.miss_total = 0.0
         self.admitted = 0
@@ -45,11 +53,12 @@ class DoublyRobust:
         """Add an admitted round. `coin` is uniform, and decides if resampling hits `arm`."""
         # It cannot fall, but beside a huge feature rounding can make it seem to.
         self.least_eigenvalues[request_class] = max(
-            _grow(self.grams[request_class], contexts), self.least_eigenvalues[request_class]
+            _grow(self.grams[request_class], contexts[: self._rows]),
+            self.least_eigenvalues[request_class],
         )
         miss = self._miss_scale and self._miss_scale / min(self.least_eigenvalues)  # 1 − φ, eq. 4
         weight = 1 / (1 - miss) if coin >= miss else 1.0
-        self.ridges[request_class].update(contexts[arm], outcomes, weight)
+        self.ridges[request_class].learn(contexts, arm, outcomes, weight)
         self.miss_total += miss
         self.admitted += 1
 

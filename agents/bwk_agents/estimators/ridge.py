@@ -8,11 +8,10 @@ import numpy as np
 from bwk_agents.estimators.square_root import root_of, rotate_in, whiten
 from bwk_agents.support.masks import best_or_skip
 from bwk_gym.support.aliases import Array, Mask
-from bwk_gym.support.compiled import kernel
-from bwk_gym.support.light_kernels import light_kernel
+from bwk_gym.support.compiled import kernel, light_kernel
 
 # Rank-one updates of an inverse drift, so it is computed afresh this often.
-_REFACTOR_EVERY = 1024
+REFACTOR_EVERY = 1024
 # An inverse loses about half its digits to a row whose squared length is this many penalties.
 _MOST_PENALTIES = 1e8
 # For so few, plain loops have finished before a call to BLAS has begun.
@@ -50,7 +49,7 @@ class Ridge:
     def update(self, features: Array, outcomes: Array, weight: float = 1.0) -> None:
         gained = -1.0
         if self.root is None:
-            gained = _add(
+            gained = add_row(
                 self.gram,
                 self.moments,
                 self.inverse,
@@ -65,10 +64,16 @@ class Ridge:
             gained if gained >= 0.0 else self._add_to_root(features, outcomes, weight)
         )
         self.count += 1
-        if self.count % _REFACTOR_EVERY == 0 and self.root is None:
-            inverse = np.linalg.inv(self.gram)
-            self.inverse[:] = (inverse + inverse.T) / 2
-            self.coefficients[:] = np.linalg.solve(self.gram, self.moments)
+        if self.count % REFACTOR_EVERY == 0 and self.root is None:
+            refactor(self.gram, self.moments, self.inverse, self.coefficients)
+
+    def learn(self, rows: Array, arm: int, outcomes: Array, weight: float = 1.0) -> None:
+        """`update`, given a row for each arm."""
+        self.update(rows[arm], outcomes, weight)
+
+    def predict(self, features: Array) -> Array:
+        """Each outcome, for each arm's row."""
+        return np.asarray(features.dot(self.coefficients))
 
     def basis(self, features: Array) -> tuple[Array, Array, Array]:
         """The inverse Gram matrix, the coefficients and `features`, in a basis that suits them."""
@@ -103,6 +108,12 @@ class Ridge:
         self.moments += weight * np.outer(features, outcomes)
         row = weight**0.5 * np.concatenate([features, outcomes], dtype=np.float64)
         return rotate_in(self.root, row, self.coefficients)
+
+
+def refactor(gram: Array, moments: Array, inverse: Array, coefficients: Array) -> None:
+    exact = np.linalg.inv(gram)
+    inverse[:] = (exact + exact.T) / 2
+    coefficients[:] = np.linalg.solve(gram, moments)
 
 
 @light_kernel()
@@ -145,7 +156,7 @@ def _sample(
 
 
 @light_kernel()
-def _add(
+def add_row(
     gram: Array,
     moments: Array,
     inverse: Array,

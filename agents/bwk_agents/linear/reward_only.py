@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bwk_agents.estimators.arm_ridge import ArmRidge
+from bwk_agents.estimators.armwise_ridge import ArmwiseRidge
 from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.linear.assumptions import assume
 from bwk_agents.support.features import count_regressions, prior_unit
 from bwk_gym import BaseAgent
-from bwk_gym.structures import LinearStructure
+from bwk_gym.structures import LinearStructure, repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
@@ -21,6 +22,7 @@ class RewardOnlyAgent(BaseAgent):
     """Obeys the mask but ignores budgets. Classes share θ only where they are known to."""
 
     saved: ClassVar[tuple[str, ...]] = ("ridges",)
+    _is_armwise = False
 
     confidence_scale: float = 1.0
     delta: float | None = None
@@ -41,12 +43,20 @@ class RewardOnlyAgent(BaseAgent):
         self._outcome = np.zeros(1)
         is_known = isinstance(problem.structure, LinearStructure)
         penalty = known.penalty * (1.0 if is_known else prior_unit(problem) ** 2)
-        self.ridges: list[Any] = [
+        self._is_armwise = problem.contextual and repeats_request(problem.structure)
+        self.ridges = [
+            self._new_ridge(penalty) for _ in range(count_regressions(problem, problem.dim))
+        ]
+
+    def _new_ridge(self, penalty: float) -> Any:
+        problem = self.problem
+        if self._is_armwise:
+            return ArmwiseRidge(problem.n_arms, problem.dim, 1, penalty)
+        return (
             Ridge(problem.dim, 1, penalty)
             if problem.contextual
             else ArmRidge(problem.n_arms, penalty)
-            for _ in range(count_regressions(problem, problem.dim))
-        ]
+        )
 
     def ridge_for(self, obs: Observation) -> Any:
         return self.ridges[obs["request_class"] if len(self.ridges) > 1 else 0]
@@ -62,5 +72,10 @@ class RewardOnlyAgent(BaseAgent):
         problem, ridges = self.problem, self.ridges
         if action < problem.n_arms and obs["action_mask"].item(action):
             self._outcome[0] = reward
-            row = obs["context"][action] if problem.contextual else action
-            ridges[obs["request_class"] if len(ridges) > 1 else 0].update(row, self._outcome)
+            ridge = ridges[obs["request_class"] if len(ridges) > 1 else 0]
+            if self._is_armwise:
+                ridge.learn(obs["context"], action, self._outcome)
+            else:
+                ridge.update(
+                    obs["context"][action] if problem.contextual else action, self._outcome
+                )

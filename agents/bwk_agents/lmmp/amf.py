@@ -58,7 +58,7 @@ class AMF(LinearBudgetAgent):
         )
         n_classes, n_outcomes = problem.n_classes, 1 + problem.n_resources
         self.estimator = DoublyRobust(
-            n_classes, problem.n_arms, dim, n_outcomes, self.delta, self.features.penalty
+            n_classes, problem.n_arms, dim, n_outcomes, self.delta, self.features
         )
         self.context_sums = [np.zeros((problem.n_arms, dim)) for _ in range(n_classes)]
         self.arrivals = [0] * n_classes
@@ -71,7 +71,7 @@ class AMF(LinearBudgetAgent):
         if self.contexts == "mean":
             contexts = contexts + self.context_sums[request_class]
             contexts /= self.arrivals[request_class] + 1
-        estimates = contexts.dot(self.estimator.ridges[request_class].coefficients)  # eq. 10
+        estimates = self.estimator.ridges[request_class].predict(contexts)  # eq. 10
         if not self.estimator.has_explored(self.exploration_scale):  # eq. 8
             return self._thriftiest_arm(estimates[:, 1:], mask)
 
@@ -83,7 +83,7 @@ class AMF(LinearBudgetAgent):
 
     def arm_scores(self, obs: Observation) -> Array:
         request_class, contexts = self.features(obs)
-        return np.asarray(contexts @ self.estimator.ridges[request_class].coefficients[:, 0])
+        return self.estimator.ridges[request_class].predict(contexts)[:, 0]
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

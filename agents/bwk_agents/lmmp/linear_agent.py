@@ -16,6 +16,7 @@ _MOST_PLAIN_ARMS = 256
 @dataclass(eq=False, kw_only=True)
 class LinearBudgetAgent(BaseAgent):
     saved: ClassVar[tuple[str, ...]] = ("spent",)
+    _plans_at_start = True
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
 from bwk_agents.support.masks import best_or_skip
 from bwk_gym.solvers.fluid import Sample, solve_periods
@@ -61,8 +60,7 @@ class OCO(LinearBudgetAgent):
         self._cost_size = problem.round_scale[1:] / self._cost_unit
 
         n_exploring = math.ceil(math.sqrt(problem.horizon))
-        penalty = self.features.penalty
-        self.ridges = [Ridge(dim, 1 + n_resources, penalty) for _ in range(problem.n_classes)]
+        self.ridges = [self.features.new_ridge(1 + n_resources) for _ in range(problem.n_classes)]
         self.explored_classes = np.zeros(n_exploring, np.int64)
         self.explored_contexts = np.zeros((n_exploring, problem.n_arms, dim))
         self.explored = 0
@@ -81,7 +79,7 @@ class OCO(LinearBudgetAgent):
 
         weights = np.exp(self.logits - self.logits.max())
         prices = self.worth * weights[1:] / weights.sum()
-        estimates = contexts.dot(ridge.coefficients)
+        estimates = ridge.predict(contexts)
         optimism = self._radius(ridge.count) * (1 + prices.dot(self._cost_size)) * widths
         scores = estimates[:, 0] - estimates[:, 1:].dot(prices) + optimism
         return best_or_skip(scores, mask, self._skip_score)
@@ -93,7 +91,7 @@ class OCO(LinearBudgetAgent):
         outcomes = self.outcomes(obs, action, reward, consumption)
         self.spent += consumption
         if outcomes is not None:
-            self.ridges[request_class].update(contexts[action], outcomes / self._units)
+            self.ridges[request_class].learn(contexts, action, outcomes / self._units)
         if self.worth is not None:
             self.logits[1:] += self._step * (consumption / self._cost_unit - self.pace)
         elif outcomes is not None:
@@ -120,8 +118,8 @@ class OCO(LinearBudgetAgent):
         problem, n = self.problem, self.explored
         spread = math.sqrt(n * math.log(n) * math.log(n * problem.n_resources / self.delta))
         margin = self.confidence_scale * problem.horizon / n * 2 * self.features.dim * spread
-        coefficients = np.array([ridge.coefficients for ridge in self.ridges])
-        estimates = self.explored_contexts @ coefficients[self.explored_classes]
+        explored = zip(self.explored_classes, self.explored_contexts, strict=True)
+        estimates = np.array([self.ridges[j].predict(contexts) for j, contexts in explored])
         supply = (problem.budget / self._cost_unit + 2 * margin)[None]
         plan = solve_periods(
             Sample(estimates, np.full(n, 1 / n)), np.array([problem.horizon]), supply

@@ -11,20 +11,23 @@ from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
 from bwk_agents.pacer.beliefs.linear import LinearBelief
 from bwk_agents.pacer.beliefs.logistic import LogisticBelief
 from bwk_agents.pacer.beliefs.market import MarketBelief
+from bwk_agents.pacer.beliefs.per_arm import PerArmBelief
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
 from bwk_agents.pacer.planners.dynamic import DynamicPlanner
 from bwk_agents.pacer.planners.lp import LPPlanner
 from bwk_agents.pacer.planners.network import NetworkPlanner
 from bwk_agents.pacer.planners.prices import PricePlanner
+from bwk_agents.pacer.planners.thrifty import ThriftyPlanner
 from bwk_gym import BaseAgent, Problem
-from bwk_gym.structures import BiddingStructure, ConversionStructure
+from bwk_gym.structures import BiddingStructure, ConversionStructure, RequestStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
 BELIEFS: dict[str, type[Belief]] = {
     "gaussian": GaussianBelief,
     "linear": LinearBelief,
+    "per-arm": PerArmBelief,
     "beta": BetaBelief,
     "logistic": LogisticBelief,
     "market": MarketBelief,
@@ -32,6 +35,7 @@ BELIEFS: dict[str, type[Belief]] = {
 PLANNERS: dict[str, type[Planner]] = {
     "lp": LPPlanner,
     "prices": PricePlanner,
+    "thrifty": ThriftyPlanner,
     "dynamic": DynamicPlanner,
     "network": NetworkPlanner,
 }
@@ -45,11 +49,13 @@ def default_belief(problem: Problem) -> str:
             return "logistic"
         case BiddingStructure():
             return "market"
+        case RequestStructure():
+            return "per-arm"
     return "linear" if problem.contextual else "gaussian"
 
 
 def default_planner(problem: Problem) -> str:
-    for name in ("dynamic", "network"):
+    for name in ("dynamic", "network", "thrifty"):
         if not PLANNERS[name].unmet_need(problem):
             return name
     is_known = problem.payoffs_known or problem.costs_known

@@ -8,7 +8,7 @@ from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import kernel
 
 # Optimism fades once an arm has been tried for about this fraction of the rounds to come.
-_ENOUGH = 1 / 25
+ENOUGH = 1 / 25
 
 
 @kernel
@@ -16,7 +16,7 @@ def deviations(counts: Array, payback: float, scale: float) -> Array:
     """Standard errors of optimism: many while a lesson has long to pay, and none at the end."""
     result = np.empty(len(counts))
     for arm in range(len(counts)):
-        result[arm] = scale * math.sqrt(2 * math.log1p(_ENOUGH * payback / counts[arm]))
+        result[arm] = scale * math.sqrt(2 * math.log1p(ENOUGH * payback / counts[arm]))
     return result
 
 

@@ -9,7 +9,6 @@ from bwk_gym.support.aliases import Array, Mask, Observation
 _CHECKPOINTS = 32
 # Before any evidence, both forecasts count as having been this far out for a tenth of an episode.
 _PRIOR_ERROR = 0.1 * 0.2**2
-_SAFE_DEVIATIONS = 5
 
 
 class DemandOutlook:
@@ -79,9 +78,7 @@ class StockOutlook:
         problem, on_hand = self._problem, obs["budget"]
         if (to_come - on_hand <= 1e-9 * problem.budget).all():
             return mask
-        means, variances, counts = belief.estimate(obs)
-        spreads = np.sqrt(variances[:, 1:] * (1 + 1 / counts[:, None]))
-        most = np.minimum(means[:, 1:] + _SAFE_DEVIATIONS * spreads, 2 * problem.cost_scale)
+        most = np.minimum(belief.ceilings(belief.estimate(obs)), 2 * problem.cost_scale)
         mask = mask.copy()
         mask[: problem.n_arms] &= (problem.most_demand * most <= on_hand).all(axis=1)
         return mask

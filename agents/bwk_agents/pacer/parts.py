@@ -8,6 +8,8 @@ import numpy as np
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Mask, Observation
 
+_SAFE_DEVIATIONS = 5
+
 
 class Estimate(NamedTuple):
     """Each arm's outcomes for one unit of demand: its reward, then its consumption."""
@@ -54,9 +56,20 @@ class Belief(_Part):
 
     def means(self, batch: Observation) -> Array:
         """(n, K, 1 + m), for n observations stacked along a first axis."""
-        rows = zip(*batch.values(), strict=True)
-        estimates = (self.estimate(dict(zip(batch, row, strict=True))) for row in rows)
-        return np.array([estimate.means.copy() for estimate in estimates])
+        return self.estimates(batch).means.reshape(len(batch["context"]), self.problem.n_arms, -1)
+
+    def estimates(self, batch: Observation) -> Estimate:
+        """For n stacked observations: the K rows of each, one after another."""
+        rows = (dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True))
+        each = [[part.copy() for part in self.estimate(obs)] for obs in rows]
+        return Estimate(*map(np.concatenate, zip(*each, strict=True)))
+
+    def ceilings(self, estimate: Estimate) -> Array:
+        """(K, m): what each arm is very unlikely to exceed; infinite where that is unknown."""
+        means, variances, counts = estimate
+        spreads = np.sqrt(variances[:, 1:] * (1 + 1 / counts[:, None]))
+        most: Array = means[:, 1:] + _SAFE_DEVIATIONS * spreads
+        return most.clip(max=2 * self.problem.cost_scale)
 
 
 class Planner(_Part):

@@ -1,5 +1,6 @@
 """Proximal policy optimisation as an agent."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -31,9 +32,10 @@ class PPO(BaseAgent):
     name = "ppo"
     masked: ClassVar[bool] = False
     saved: ClassVar[tuple[str, ...]] = ("learner", "batch", "summary", "choice", "pretrained")
+    _plans_at_start = True
 
     pretrain_steps: int = 0
-    """Rounds to play first on simulators. Their seeds differ, but a replayed file is the same."""
+    """Rounds to play first on simulators. On a table, those play the rows that are left out."""
     meta: bool = False
     """Pretrain on other instances only, and see a summary of the feedback so far."""
     n_envs: int = 8
@@ -83,13 +85,19 @@ class PPO(BaseAgent):
         if self.pretrained:
             return
         n_envs = max(1, min(self.n_envs, self.pretrain_steps // self.n_steps))
-        simulators, batch = (
-            Simulators(budget_env(env), n_envs, self.meta, self.rng),
-            self._new_batch(n_envs),
-        )
+        core = budget_env(env)
+        ground = core.unreported() or core
+        if ground is core and core.replayed_rows() is not None:
+            warnings.warn(
+                f"{self.name} is pretrained on the very rows that it will play, which flatters "
+                "it; on a table, keep some rows apart with where=.",
+                stacklevel=2,
+            )
+        simulators, batch = Simulators(ground, n_envs, self.meta, self.rng), self._new_batch(n_envs)
+        flatten = self._flatten if ground is core else TamedFlattener(ground.problem)
         for _ in range(self.pretrain_steps // n_envs + 1):
             stacked, summaries = simulators.observe()
-            views = np.concatenate([self._flatten(stacked), summaries], axis=1, dtype=np.float32)
+            views = np.concatenate([flatten(stacked), summaries], axis=1, dtype=np.float32)
             self._train_if_full(batch, views)
             actions = self._choose(views, stacked["action_mask"])
             batch.add(views, stacked["action_mask"], actions, *simulators.step(actions))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bwk_agents.estimators.ridge import Ridge
 from bwk_agents.support.features import Features
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
@@ -17,15 +16,14 @@ class FeedbackSummary:
         self._features, self._n_arms = Features(problem), problem.n_arms
         n_outcomes = 1 + problem.n_resources
         self.size = problem.n_arms * (n_outcomes + 1)
-        dim, penalty = self._features.dim, self._features.penalty
-        self.ridges = [Ridge(dim, n_outcomes, penalty) for _ in range(problem.n_classes)]
+        self.ridges = [self._features.new_ridge(n_outcomes) for _ in range(problem.n_classes)]
 
     def __call__(self, obs: Observation) -> Array:
         request_class, contexts = self._features(obs)
         ridge = self.ridges[request_class]
-        return np.concatenate([contexts.dot(ridge.coefficients).ravel(), ridge.widths(contexts)])
+        return np.concatenate([ridge.predict(contexts).ravel(), ridge.widths(contexts)])
 
     def update(self, obs: Observation, action: int, outcomes: Array) -> None:
         if action < self._n_arms and obs["action_mask"][action]:
             request_class, contexts = self._features(obs)
-            self.ridges[request_class].update(contexts[action], outcomes)
+            self.ridges[request_class].learn(contexts, action, outcomes)

@@ -17,6 +17,7 @@ class BoundsAgent(BaseAgent):
     """Treats whole rounds as draws from one distribution, so it ignores contexts and forecasts."""
 
     saved: ClassVar[tuple[str, ...]] = ("bounds", "planner")
+    _plans_at_start = True
 
     confidence_scale: float = 1.0
     radius: str = "hoeffding"

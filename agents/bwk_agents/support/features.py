@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from bwk_agents.estimators.armwise_ridge import ArmwiseRidge
+from bwk_agents.estimators.ridge import Ridge
 from bwk_gym import Problem
-from bwk_gym.structures import LinearStructure
+from bwk_gym.structures import LinearStructure, repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
@@ -36,6 +38,9 @@ def prior_unit(problem: Problem) -> float:
 class Features:
     """Contexts of size about 1. Without contexts, each arm gets a feature of its own."""
 
+    n_armwise = 0
+    """How many arms have coefficients of their own; 0 where all share them."""
+
     def __init__(self, problem: Problem) -> None:
         self.dim = problem.dim if problem.contextual else problem.n_arms
         self.n_models = count_regressions(problem, self.dim)
@@ -43,9 +48,17 @@ class Features:
             (prior_unit(problem) / problem.context_scale) ** 2 if problem.contextual else 1.0
         )
         """What a penalty of 1 comes to on these features."""
+        self.n_armwise = problem.n_arms * (
+            problem.contextual and repeats_request(problem.structure)
+        )
         self._n_classes = problem.n_classes
         self._scale = problem.context_scale
         self._one_hot = None if problem.contextual else np.eye(problem.n_arms)
+
+    def new_ridge(self, n_outcomes: int) -> Ridge | ArmwiseRidge:
+        if self.n_armwise:
+            return ArmwiseRidge(self.n_armwise, self.dim, n_outcomes, self.penalty)
+        return Ridge(self.dim, n_outcomes, self.penalty)
 
     def __call__(self, obs: Observation) -> tuple[int, Array]:
         """The request's class, and a row of features for each arm."""

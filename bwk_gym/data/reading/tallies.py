@@ -71,8 +71,8 @@ class Tally:
 
 
 def _last_digit(values: Array) -> Array:
-    """The worth of each value's last digit, from 1 down to 1e-8."""
-    powers = 10.0 ** np.arange(9)[:, None]
+    """The worth of each value's last digit, or 0 where it has too many to have been rounded."""
+    powers = 10.0 ** np.arange(23)[:, None]
     scaled = values * powers
     is_whole = abs(scaled - scaled.round()) <= 1e-12 * abs(scaled)
-    return np.asarray(np.where(is_whole, 1 / powers, 1e-8).max(axis=0))
+    return np.asarray(np.where(is_whole, 1 / powers, 0.0).max(axis=0))

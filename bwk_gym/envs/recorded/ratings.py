@@ -14,9 +14,11 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Schedule
 from bwk_gym.envs.recorded.ratings_instances import choose_arms, generated_ratings, user_features
+from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
 from bwk_gym.problem import Problem
 from bwk_gym.solvers.assignment import best_assignment
+from bwk_gym.structures import RequestStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
@@ -111,6 +113,7 @@ class RatingsEnv(BudgetEnv):
             costs_known=True,
             arm_names=names,
             resource_names=names,
+            structure=RequestStructure(in_blocks=True),
         )
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._users: Indices | None = None
@@ -164,6 +167,18 @@ class RatingsEnv(BudgetEnv):
             ratings = self._ratings[self._episode_users()]
             self._assignment = best_assignment(ratings, self.problem.budget)
         return Schedule(self._assignment)
+
+    def static_optimum(self) -> float:
+        """The best mix of items that ignores who the user is. An unrated item counts as a skip."""
+        return best_mix(self._means(), self.problem)
+
+    def measures(self) -> dict[str, float]:
+        return yardsticks(self._means(), self.problem, self.ledger.remaining)
+
+    def _means(self) -> Array:
+        ratings = self._ratings[self._episode_users()]
+        rated = np.diag(np.isfinite(ratings).mean(axis=0))
+        return np.column_stack([np.nan_to_num(ratings).mean(axis=0), rated])
 
     def _episode_users(self) -> Indices:
         if self._users is None:

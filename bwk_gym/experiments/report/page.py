@@ -11,8 +11,16 @@ import pandas as pd
 
 from bwk_gym.experiments.report.plots import Plot, Styles, setting_plots
 from bwk_gym.experiments.report.results import Results
+from bwk_gym.experiments.report.spending import spending_plots
 from bwk_gym.experiments.report.sweeps import sweep_plots
-from bwk_gym.experiments.report.tables import display_rows, footnotes, to_csv, to_latex, with_margin
+from bwk_gym.experiments.report.tables import (
+    display_rows,
+    footnotes,
+    to_csv,
+    to_latex,
+    with_margin,
+    yardstick_rows,
+)
 from bwk_gym.experiments.store import Store, open_store, read_study
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
@@ -54,7 +62,11 @@ def render(store: Store) -> Results:
         styles = agent_styles(cell["agent"]["label"] for cell in results.cells)
         for number, (_, rows) in enumerate(board.groupby("setting", sort=False), 1):
             sections.append(_section(store, results, rows, styles, number))
-        for number, plot in enumerate(sweep_plots(results.cells, board, styles), 1):
+        plots = (
+            *spending_plots(results.cells, results.table, styles),
+            *sweep_plots(results.cells, board, styles),
+        )
+        for number, plot in enumerate(plots, 1):
             sweeps.append(_publish(store, plot, number))
 
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
@@ -77,10 +89,9 @@ def _section(
 ) -> dict[str, Any]:
     first = rows.iloc[0]
     cells = [cell for cell in results.cells if cell["env"]["label"] == first.setting]
-    plots = []
+    runs, plots = results.table[results.table["setting"] == first.setting], []
     if number <= _MOST_SETTINGS_PLOTTED:
         curves = {c["agent"]["label"]: own for c in cells if (own := results.curves(c))}
-        runs = results.table[results.table["setting"] == first.setting]
         bound = np.mean(runs.get("lower_bound", np.nan))
         plots = [
             _publish(store, plot, number) for plot in setting_plots(cells[0], curves, styles, bound)
@@ -100,6 +111,7 @@ def _section(
         "seeds": len(results.study["seeds"]),
         "optimum": with_margin(first.optimum),
         "rows": display_rows(rows),
+        "yardsticks": yardstick_rows(runs),
         "colours": [styles[agent]["color"] for agent in rows["agent"]],
         "notes": footnotes(rows) + tuned,
         "plots": plots,

@@ -59,7 +59,7 @@ class Results:
         """A line for each result that is complete, but flatters its agent."""
         return [
             f"{cell['agent']['label']} was {cell['leak']} of {cell['env']['label']}, which "
-            "flatters it; prepare it on other rows, as with tune_on."
+            "flatters it; prepare it on other rows, chosen with tune_on, or kept apart with where."
             for cell in self.cells
             if cell.get("leak")
         ]

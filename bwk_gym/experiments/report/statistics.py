@@ -46,7 +46,7 @@ def mean_and_margin(values: Any) -> tuple[float, float]:
     return float(values.mean()), float(_margin(values.std(), len(values)))
 
 
-def _by_unit(values: pd.Series) -> pd.Series:
+def by_unit(values: pd.Series) -> pd.Series:
     """From values indexed by (instance_seed, seed) to one for each independent unit."""
     by_instance = values.dropna().groupby(level="instance_seed").mean()
     return by_instance if len(by_instance) > 1 else values
@@ -60,7 +60,7 @@ def paired_differences(table: pd.DataFrame) -> pd.DataFrame:
             index=["instance_seed", "seed"], columns="agent", values="expected_reward"
         )
         for agent, rival in itertools.combinations(runs["agent"].unique(), 2):
-            mean, margin = mean_and_margin(_by_unit(earned[agent] - earned[rival]))
+            mean, margin = mean_and_margin(by_unit(earned[agent] - earned[rival]))
             ahead, behind = ("ahead", "behind") if abs(mean) > margin else (TIED, TIED)
             rows.append([setting, agent, rival, mean, margin, ahead if mean > 0 else behind])
             rows.append([setting, rival, agent, -mean, margin, behind if mean > 0 else ahead])
@@ -99,7 +99,10 @@ def _summarise(setting: str, agent: str, runs: pd.DataFrame) -> dict[str, Any]:
     }
     runs = runs.assign(share=runs["expected_reward"] / runs["optimum"].where(runs["optimum"] > 0))
     for name in ("reward", "expected_reward", "optimum", "regret", "share"):
-        row[name], row[f"{name}_ci"] = mean_and_margin(_by_unit(runs[name]))
+        row[name], row[f"{name}_ci"] = mean_and_margin(by_unit(runs[name]))
+    if any(name.startswith("alone|") and runs[name].notna().any() for name in runs):
+        gains = runs["expected_reward"] - runs["static_optimum"]
+        row["over_best_mix"], row["over_best_mix_ci"] = mean_and_margin(by_unit(gains))
     row["rounds"] = runs["rounds"].mean()
     # The median leaves out the run that loaded the compiled kernels.
     row["microseconds_a_round"] = 1e6 * (runs["seconds"] / runs["rounds"]).median()

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+OVER_BEST_MIX = "Gain over the best mix"
 _LATEX = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
     **{symbol: "{" + symbol + "}" for symbol in "[]*"},
@@ -52,11 +53,32 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
                 else with_margin(row.versus_leader, row.versus_leader_ci)
             ),
             "Cannot be told apart from": row.tied_with,
+            **_over_best_mix(row),
             "Rounds": f"{row.rounds:,.0f}",
             "µs a round": f"{row.microseconds_a_round:,.0f}",
         }
         for row in board.itertuples()
     ]
+
+
+def _over_best_mix(row: Any) -> dict[str, str]:
+    if math.isnan(getattr(row, "over_best_mix", math.nan)):
+        return {}
+    return {OVER_BEST_MIX: with_margin(row.over_best_mix, row.over_best_mix_ci)}
+
+
+def brief_columns(rows: list[dict[str, str]]) -> list[str]:
+    """Where there is room for five: a mix that a learner can reach says more than the regret."""
+    third = OVER_BEST_MIX if OVER_BEST_MIX in rows[0] else "Regret"
+    return ["Agent", "Reward", third, "Share of optimum", "Versus leader"]
+
+
+def yardstick_rows(runs: pd.DataFrame) -> list[tuple[str, str]]:
+    """What the best mix and each single arm earn, where the environment replays a table."""
+    first = runs[runs["agent"] == runs["agent"].iloc[0]]
+    alone = first.filter(regex=r"^alone\|").mean().dropna().sort_values(ascending=False)
+    rows = [(f"Always {name.partition('|')[2]}", with_margin(mean)) for name, mean in alone.items()]
+    return rows and [("The best mix", with_margin(first["static_optimum"].mean())), *rows]
 
 
 def footnotes(board: pd.DataFrame) -> list[str]:
@@ -77,9 +99,9 @@ def _disarm(cell: Any) -> Any:
 
 def to_latex(board: pd.DataFrame) -> str:
     """A tabular for each setting, needing no package."""
-    columns = ["Agent", "Reward", "Regret", "Share of optimum", "Versus leader"]
     lines = []
     for setting, rows in board.groupby("setting", sort=False):
+        columns = brief_columns(display_rows(rows))
         lines += [r"\begin{tabular}{lrrrr}", _latex_span(setting), r"\hline"]
         lines += [_latex_row(columns), r"\hline"]
         lines += [_latex_row([row[name] for name in columns]) for row in display_rows(rows)]

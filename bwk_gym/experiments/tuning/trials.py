@@ -65,9 +65,12 @@ def _tuning_ground(spec: Spec, setting: Variant) -> tuple[Recipe, bool]:
     """The environment to tune on, and whether it replays rows that are reported too."""
     reported = budget_env(make_env(spec.recipe(setting), None)).replayed_rows()
     env = spec.recipe(setting, **setting.block.get("tune_on", {}))
-    if reported is None:
-        return env, False
-    return env, share_rows(reported, budget_env(make_env(env, None)).replayed_rows())
+    for choice in (env, replace(env, unreported=True)):
+        if reported is None or not share_rows(
+            reported, budget_env(make_env(choice, None)).replayed_rows()
+        ):
+            return choice, False
+    return env, True
 
 
 def _trials(spec: Spec, cell: Cell, env: Recipe, seeds: list[int]) -> list[_Trial]:

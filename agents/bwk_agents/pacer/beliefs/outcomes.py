@@ -26,10 +26,14 @@ class OutcomeBelief(Belief):
         """Write in what has been learnt."""
 
     def estimate(self, obs: Observation) -> Estimate:
-        estimate = self._estimate
-        self.fill(estimate, obs)
+        self.fill(self._estimate, obs)
+        return self.with_stated(self._estimate, obs)
+
+    def with_stated(self, estimate: Estimate, obs: Observation) -> Estimate:
+        """Write in what `obs`, or a batch of them, states."""
+        means, variances, _ = estimate
         if self._states_reward:
-            estimate.means[:, 0], estimate.variances[:, 0] = obs["payoff"], 0
+            means[:, 0], variances[:, 0] = obs["payoff"].ravel(), 0
         if self._states_costs:
-            estimate.means[:, 1:], estimate.variances[:, 1:] = obs["cost"], 0
+            means[:, 1:], variances[:, 1:] = obs["cost"].reshape(len(means), -1), 0
         return estimate

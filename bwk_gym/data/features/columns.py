@@ -1,0 +1,145 @@
+"""How columns of numbers, categories and dates become features.
+
+Each kind is a plain record, which is fitted once and can be stored as arrays and JSON.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from bwk_gym.data.reading.numerals import is_blank
+from bwk_gym.data.reading.table import Table
+from bwk_gym.support.aliases import Array
+
+_KNOTS = 201
+# Past these, a few rows would decide a coefficient, so a column is replaced by its ranks.
+_MOST_SKEW, _MOST_KURTOSIS = 1.0, 6.0
+MOST_CATEGORIES, _LEAST_ROWS = 50, 3
+_DAY = 86_400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A rising map through knots. A value beyond those that were seen counts as the nearest."""
+
+    name: str
+    knots: Array
+    levels: Array
+    typical: float
+    """What stands in for a missing value, beside a feature that says it was missing."""
+
+    kind: ClassVar[str] = "numbers"
+
+    @classmethod
+    def fit(cls, name: str, values: Array) -> Self:
+        present = values[~np.isnan(values)]
+        if len(present) == 0 or present.min() == present.max():
+            return cls(name, np.zeros(1), np.zeros(1), 0.0)
+        knots, levels = np.array([present.min(), present.max()]), np.array([0.0, 1.0])
+        scores = np.interp(present, knots, levels)
+        scores = (scores - scores.mean()) / scores.std()
+        if abs((scores**3).mean()) > _MOST_SKEW or (scores**4).mean() > _MOST_KURTOSIS:
+            ordered = np.sort(present)
+            knots = np.unique(ordered[np.linspace(0, len(ordered) - 1, _KNOTS).astype(int)])
+            ranks = (ordered.searchsorted(knots) + ordered.searchsorted(knots, "right")) / 2
+            levels = ndtri(ranks / len(ordered))
+        return cls(name, knots, levels, float(np.interp(present, knots, levels).mean()))
+
+    @staticmethod
+    def read(table: Table, column: int) -> Array:
+        return table.numbers(column)
+
+    def encode(self, values: Array) -> Array:
+        missing = np.isnan(values)
+        levels = np.interp(values, self.knots, self.levels)
+        return np.column_stack([np.where(missing, self.typical, levels), missing])
+
+    def feature_names(self) -> list[str]:
+        return [self.name, f"{self.name} is missing"]
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """A feature for each common category. Rare and unseen ones have none, and so count as one."""
+
+    name: str
+    levels: list[str]
+
+    kind: ClassVar[str] = "categories"
+
+    @classmethod
+    def fit(cls, name: str, values: Sequence[str]) -> Self:
+        counts = Counter(map(_label, values))
+        least = min(_LEAST_ROWS, 1 + len(values) // 10)
+        ranked = sorted(counts, key=lambda label: (-counts[label], label))[:MOST_CATEGORIES]
+        return cls(name, [label for label in ranked if counts[label] >= least])
+
+    @staticmethod
+    def read(table: Table, column: int) -> list[str]:
+        return table.text(column)
+
+    def encode(self, values: Sequence[str]) -> Array:
+        places = {label: place for place, label in enumerate(self.levels)}
+        codes = {value: places.get(_label(value), -1) for value in set(values)}
+        return np.equal.outer([codes[value] for value in values], range(len(places))).astype(float)
+
+    def feature_names(self) -> list[str]:
+        return [f"{self.name} is {label or 'missing'}" for label in self.levels]
+
+
+def _label(value: str) -> str:
+    label = " ".join(value.casefold().split())
+    # "None" and "NA" are often real answers, or countries.
+    return "" if is_blank(label) and not label.isalpha() else label
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """The passing of time, and the place in the day, the week and the year."""
+
+    name: str
+    span: Array
+    """The first and last moment seen, in seconds since 1970."""
+
+    kind: ClassVar[str] = "dates"
+
+    @classmethod
+    def fit(cls, name: str, values: Array) -> Self:
+        return cls(name, np.array([np.nanmin(values), np.nanmax(values)]))
+
+    @staticmethod
+    def read(table: Table, column: int) -> Array:
+        if (seconds := table.dates(column)) is not None:
+            return seconds
+        blank = np.array([is_blank(cell) for cell in table.text(column)])
+        if not blank.all():
+            raise ValueError(
+                f"{table.source}, column {table.names[column]!r}: these should be dates; "
+                "write all of them in one form, such as 2024-01-31."
+            )
+        return np.full(len(table), np.nan)
+
+    def encode(self, values: Array) -> Array:
+        first, last = self.span
+        missing = np.isnan(values)
+        seconds = np.where(missing, first, values)
+        weekend = (seconds // _DAY + 3) % 7 >= 5  # 1970 began on a Thursday.
+        parts = [np.interp(seconds, self.span, [-1, 1]), weekend]
+        for days in (1, 7, 365.2425):
+            phase = 2 * np.pi * (seconds % (days * _DAY)) / (days * _DAY)
+            # Over a short span, a cycle would only repeat the trend.
+            is_seen = last - first > days * _DAY / 2
+            parts += [is_seen * np.sin(phase), is_seen * np.cos(phase)]
+        return np.column_stack([*(part * ~missing for part in parts), missing])
+
+    def feature_names(self) -> list[str]:
+        cycles = [
+            f"{wave} of the {cycle}"
+            for cycle in ("day", "week", "year")
+            for wave in ("sine", "cosine")
+        ]
+        return [f"{self.name}: {part}" for part in ("time", "weekend", *cycles, "missing")]

@@ -1,0 +1,44 @@
+"""Choosing rows by the values in some of their columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bwk_gym.data.reading.table import Table
+from bwk_gym.support import checks
+
+
+def where_columns(table: Table, where: Any) -> list[int]:
+    if not isinstance(where, Mapping | None):
+        raise ValueError(
+            f"where must map columns to values, such as {{'split': 'test'}}; not "
+            f"{checks.show(where)}."
+        )
+    return [table.find(name) for name in where or {}]
+
+
+def select(table: Table, where: Any) -> NDArray[np.bool_]:
+    """The rows that have, in each column of `where`, its value or one of its list of values."""
+    chosen = np.ones(len(table), bool)
+    for column, wanted in zip(where_columns(table, where), (where or {}).values(), strict=True):
+        cells, matches = np.array(table.text(column), object), np.zeros(len(table), bool)
+        for value in (
+            wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]
+        ):
+            found = cells == str(value).strip()
+            if isinstance(value, int | float | np.number | np.bool_) and not table.is_text(column):
+                found |= table.numbers(column) == value
+            if not found.any():
+                raise ValueError(
+                    f"{table.source} has no row whose {table.names[column]!r} is "
+                    f"{checks.show(value)}. {checks.choices(value, dict.fromkeys(cells[:10_000]))}"
+                )
+            matches |= found
+        chosen &= matches
+    if not chosen.any():
+        raise ValueError(
+            f"No row of {table.source} meets all of where={checks.show(where)}; relax it."
+        )
+    return chosen

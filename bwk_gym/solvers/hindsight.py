@@ -1,0 +1,56 @@
+"""The best arm for each request under budgets, when every outcome is known."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from bwk_gym.solvers.fluid import Plan, Sample, solve_periods
+from bwk_gym.support.aliases import Array, Indices
+
+
+def relax(outcomes: Array, budget: Array) -> Plan:
+    """The LP in which a request may be split among arms. `outcomes` is (n, K, 1 + m)."""
+    sample = Sample(outcomes, np.full(len(outcomes), 1 / len(outcomes)))
+    return solve_periods(sample, np.array([len(outcomes)]), budget[None], tolerance=1e-8)
+
+
+def whole_actions(outcomes: Array, budget: Array, plan: Plan) -> Indices:
+    """An arm or the skip for each request, within the budget and m requests of `plan`'s value."""
+    with_skip = np.pad(outcomes, ((0, 0), (1, 0), (0, 0)))  # First, so that it wins a tie at 0.
+    rows = np.arange(len(outcomes))
+    choices = [(with_skip @ np.append(1, -prices)).argmax(axis=1) for prices in plan.prices]
+    if plan.shares.sum() < 1 - 1e-9 or not choices:
+        choices.append(np.zeros(len(rows), np.int64))
+    actions = choices[0].copy()
+    # The plan mixes a few policies, which leaves only the requests on which they disagree.
+    (disputed,) = np.nonzero(np.ptp(choices, axis=0))
+    actions[disputed] = 0
+    left = np.maximum(budget - with_skip[rows, actions, 1:].sum(axis=0), 0)
+    if len(disputed):
+        options = np.transpose(choices)[disputed]
+        shares = _split(with_skip[disputed[:, None], options], left)
+        actions[disputed] = options[range(len(options)), shares.argmax(axis=1)]
+        split = disputed[shares.max(axis=1) < 1 - 1e-9]
+        actions[split] = 0
+        for row in split:
+            left = np.maximum(budget - with_skip[rows, actions, 1:].sum(axis=0), 0)
+            fits = (with_skip[row, :, 1:] <= left).all(axis=1)
+            actions[row] = np.where(fits, with_skip[row, :, 0], 0).argmax()
+    return np.asarray((actions - 1) % with_skip.shape[1])
+
+
+def _split(options: Array, budget: Array) -> Array:
+    """A vertex of the LP, which splits at most one request for each resource."""
+    n_rows, n_options, _ = options.shape
+    flat = options.reshape(n_rows * n_options, -1)
+    units = np.where(flat.any(axis=0), abs(flat).max(axis=0), 1.0)
+    each_once = sparse.kron(sparse.eye(n_rows), np.ones((1, n_options)))
+    result = linprog(
+        -flat[:, 0] / units[0],
+        A_ub=sparse.vstack([each_once, (flat / units)[:, 1:].T]),
+        b_ub=np.append(np.ones(n_rows), budget / units[1:]),
+        method="highs-ds",
+    )
+    if not result.success:
+        raise ArithmeticError(f"HiGHS could not solve the assignment: {result.message}")
+    return np.asarray(result.x.reshape(n_rows, n_options))
