@@ -94,13 +94,25 @@ def build_agent(
 
 
 def make_agent(
-    name: str | type, env: gym.Env[Any, Any], seed: int | None = 0, **params: Any
+    name: str | type, env: gym.Env[Any, Any] | Problem, seed: int | None = 0, **params: Any
 ) -> Agent:
     """Build an agent, by its registered name or its class, for the problem that `env` poses.
 
+    `env` may be a `Problem`, unless the agent needs an environment to look into or train on.
     Raises ValueError for an unknown name or argument, and where the agent does not fit the problem.
     """
-    return grant_privilege(build_agent(name, budget_env(env).problem, seed, params), env)
+    if not isinstance(env, Problem):
+        return grant_privilege(build_agent(name, budget_env(env).problem, seed, params), env)
+    agent = build_agent(name, env, seed, params)
+    if (
+        getattr(agent, "privilege", None)
+        and getattr(type(agent), "attach", None) != BaseAgent.attach
+    ):
+        raise ValueError(
+            f"This agent needs an environment ({agent.privilege}); give one in place of the "
+            f"Problem."
+        )
+    return cast(Agent, agent)
 
 
 def load_agent(

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from bwk_gym.agent import Agent, grant_privilege, require_methods
 from bwk_gym.base_agent import BaseAgent
+from bwk_gym.delays import Delay, LateFeedback
 from bwk_gym.envs.base import budget_env
 from bwk_gym.structures import repeats_request
 from bwk_gym.support import checks
@@ -62,9 +63,13 @@ class Result:
 
 
 def rollout(
-    env: gym.Env[Any, Any], agent: Agent, seed: int | None = 0, episodes: int = 1
+    env: gym.Env[Any, Any], agent: Agent, seed: int | None = 0, episodes: int = 1, delay: Delay = 0
 ) -> Result:
     """Let `agent` play and learn for some episodes. `seed` seeds the first; the rest follow it.
+
+    `delay` is how many rounds late each round's feedback reaches the agent: a number, a geometric
+    `{"mean": 200}`, a uniform `{"low": 0, "high": 400}`, or a function of a random generator. The
+    budget is charged at once. Feedback runs on into the next episode, and all arrives by the end.
 
     An agent that has learnt on some rows of a table can be rolled out on others.
     """
@@ -77,6 +82,7 @@ def rollout(
         cast(BaseAgent, agent).carry_over(core.problem)
     if is_moving or getattr(agent, "holds_copy_of_env", False):
         grant_privilege(agent, env)
+    late = None if type(delay) is int and delay == 0 else LateFeedback(agent.update, delay, seed)
     horizon = core.problem.horizon
     points = min(CURVE_POINTS, episodes * horizon)
     marks = np.arange(1, points + 1) * (episodes * horizon) // points
@@ -90,7 +96,12 @@ def rollout(
         stops = marks[(marks - 1) // horizon == episode] - episode * horizon
         started = time.perf_counter()
         with _blaming_a_flat_view(env):
-            moments = _play_episode(env, agent, seed if episode == 0 else None, stops.tolist())
+            moments = _play_episode(
+                env, agent.act, late or agent.update, seed if episode == 0 else None, stops.tolist()
+            )
+        if late and episode == episodes - 1:
+            late.deliver()
+        agent.end_episode()
         seconds += time.perf_counter() - started
 
         earned, expected, budget, pulled, forecast = map(np.array, zip(*moments, strict=True))
@@ -133,11 +144,14 @@ def _blaming_a_flat_view(env: gym.Env[Any, Any]) -> Iterator[None]:
 
 
 def _play_episode(
-    env: gym.Env[Any, Any], agent: Agent, seed: int | None, stops: list[int]
+    env: gym.Env[Any, Any],
+    act: Callable[..., int],
+    update: Callable[..., None],
+    seed: int | None,
+    stops: list[int],
 ) -> list[tuple[Any, ...]]:
     """The state of play at each stop, and at the end."""
-    core = budget_env(env)
-    act, step, update = agent.act, env.step, agent.update
+    core, step = budget_env(env), env.step
     obs, _ = env.reset(seed=seed)
     earned, done = 0.0, False
     moments = []
@@ -153,5 +167,4 @@ def _play_episode(
                 break
         progress = earned, core.expected_reward, core.ledger.remaining, core.pulls.copy()
         moments.append((*progress, core.demand_forecast))
-    agent.end_episode()
     return moments

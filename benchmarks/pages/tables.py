@@ -15,6 +15,7 @@ from benchmarks.generated_tables import budgets
 from benchmarks.study import interval
 from bwk_gym.envs.base import budget_env
 from bwk_gym.experiments.report.statistics import mean_and_margin
+from bwk_gym.support.aliases import Array
 from bwk_gym.support.style import COLOURS, band, finish, panels
 
 SEEDS = range(20)
@@ -31,6 +32,20 @@ def publish() -> None:
 def in_parallel(function: Callable[..., Any], jobs: Any) -> list[Any]:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         return list(joblib.Parallel(-1)(joblib.delayed(function)(*job) for job in jobs))
+
+
+def play(env: Any, agent: bwk_gym.Agent, seed: int) -> Array:
+    """Each round's reward, without the optimum that `rollout` would take long to find."""
+    (obs, _), rewards = env.reset(seed=seed), np.zeros(env.unwrapped.problem.horizon)
+    for index in range(len(rewards)):
+        action = agent.act(obs)
+        next_obs, rewards[index], done, _, info = env.step(action)
+        agent.update(obs, action, rewards[index], info)
+        obs = next_obs
+        if done:
+            break
+    agent.end_episode()
+    return rewards
 
 
 def routing(split: str, budget: float, text: str | None = "prompt", **more: Any) -> Any:
@@ -58,7 +73,7 @@ def _after_val(budget: float) -> list[dict[str, Any]]:
     from benchmarks.pareto import ParetoRouter
 
     def pacer(problem: bwk_gym.Problem, seed: int) -> Any:
-        return bwk_gym.agent.build_agent("pacer", problem, seed, {})
+        return bwk_gym.make_agent("pacer", problem, seed)
 
     rows = []
     for name, build, text in (
@@ -152,11 +167,11 @@ def _cases() -> Iterator[tuple[str, str, dict[str, Any], dict[str, Any], list[fl
 def _cold_start(env_id: str, arguments: dict[str, Any], budget: Any, instances: int) -> list[float]:
     key, shares = "budget" if "Ratings" in env_id else "budget_per_request", []
     for seed in SEEDS:
-        if seed < instances:
+        if SEEDS.index(seed) < instances:
             env = gym.make(env_id, instance_seed=seed, **arguments | {key: budget})
-        core, agent = budget_env(env), bwk_gym.make_agent("pacer", env, seed)
-        result = bwk_gym.rollout(core, agent, seed)
-        shares.append(result.reward / result.measures["static_optimum"])
+        core = budget_env(env)
+        earned = play(core, bwk_gym.make_agent("pacer", env, seed), seed).sum()
+        shares.append(earned / core.measures()["static_optimum"])
     return shares
 
 

@@ -59,6 +59,20 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
+class MixtureByPhase:
+    """A `Mixture` for each stretch of the episode."""
+
+    suits_every_episode: ClassVar[bool] = True
+
+    ends: Indices  # (P,)
+    probabilities: Array  # (P, K)
+
+    def action(self, obs: Observation, rounds_played: int, coin: float) -> int:
+        own = self.probabilities[self.ends.searchsorted(rounds_played, side="right")]
+        return Mixture(own, True).action(obs, rounds_played, coin)
+
+
+@dataclass(frozen=True, eq=False)
 class ByClass:
     """Serve each class with a fixed arm and probability, and skip otherwise."""
 
@@ -90,5 +104,5 @@ class BellmanPolicy:
         return int(np.append(np.where(obs["action_mask"][:-1], gains, -1.0), 0.0).argmax())
 
 
-Policy: TypeAlias = PricePolicy | Schedule | Mixture | ByClass | BellmanPolicy
+Policy: TypeAlias = PricePolicy | Schedule | Mixture | MixtureByPhase | ByClass | BellmanPolicy
 POLICIES: dict[str, type[Policy]] = {cls.__name__: cls for cls in get_args(Policy)}

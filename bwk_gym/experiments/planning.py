@@ -47,7 +47,10 @@ class Cell:
             "instance_seeds": self.instance_seeds(spec),
             "privilege": "; ".join(filter(None, [self.privilege, self.leak])) or None,
             "leak": self.leak,
-            "input_notes": self.input_notes,
+            "input_notes": [
+                *self.input_notes,
+                *[f"Feedback came late, with delay={pairing.delay}."] * bool(pairing.delay),
+            ],
             "arm_names": problem.arm_names,
             "resource_names": problem.resource_names,
             "budget": problem.budget.tolist(),
@@ -93,7 +96,9 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
                 continue
             for trial in candidates(entrant.block.get("tune", {}), spec.tuning["trials"]):
                 built = _try_to_build(target, core.problem, agent.local_arguments() | trial)
-            pairing = Pairing(env, agent, spec.episodes(setting), LOADED_VERSION)
+            pairing = Pairing(
+                env, agent, spec.episodes(setting), LOADED_VERSION, spec.delay(setting)
+            )
             privilege = getattr(built, "privilege", None)
             cell = Cell(
                 setting, entrant, pairing, core.problem, has_instances, privilege, core.input_notes

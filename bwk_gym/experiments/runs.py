@@ -32,10 +32,17 @@ class Pairing:
     episodes: int
     version: str
     """Of bwk-gym and its code, since a corrected algorithm gives other results."""
+    delay: Any = 0
 
     @functools.cached_property
     def digest(self) -> str:
-        identity = [self.env.identity(), self.agent.identity(), self.episodes, self.version]
+        identity = [
+            self.env.identity(),
+            self.agent.identity(),
+            self.episodes,
+            self.version,
+            self.delay,
+        ]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -98,7 +105,7 @@ def execute(run: Run) -> Outcome:
             agent = make_agent(
                 pairing.agent.target(), env, run.seed, **pairing.agent.local_arguments()
             )
-        result = rollout(env, agent, run.seed, pairing.episodes)
+        result = rollout(env, agent, run.seed, pairing.episodes, pairing.delay)
         names = ("reward", "expected_reward", "optimum", "regret", "rounds", "seconds")
         figures = {name: getattr(result, name) for name in names}
         figures |= {name: float(value) for name, value in result.measures.items()}

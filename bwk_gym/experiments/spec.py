@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.data.reading.unpacking import open_text, read_bytes
+from bwk_gym.delays import read_delay
 from bwk_gym.experiments.sources import Recipe, make_recipe
 from bwk_gym.experiments.tuning.search import check_space
 from bwk_gym.support import checks
@@ -19,8 +20,18 @@ from bwk_gym.support.aliases import PathLike
 
 FORMAT_VERSION = 1
 
-_KEYS = ("format_version", "title", "seeds", "instance_seeds", "episodes", "env", "agent", "tuning")
-_ENV_KEYS = ("id", "label", "set", "grid", "episodes", "agents", "tune_on")
+_KEYS = (
+    "format_version",
+    "title",
+    "seeds",
+    "instance_seeds",
+    "episodes",
+    "env",
+    "agent",
+    "tuning",
+    "delay",
+)
+_ENV_KEYS = ("id", "label", "set", "grid", "episodes", "agents", "tune_on", "delay")
 _AGENT_KEYS = ("name", "label", "set", "grid", "tune")
 
 
@@ -51,6 +62,10 @@ class Spec:
 
     def recipe(self, variant: Variant, /, **changes: Any) -> Recipe:
         return make_recipe(variant.name, variant.arguments | changes, self.folder, self.occasion)
+
+    def delay(self, setting: Variant) -> Any:
+        read_delay(given := setting.block.get("delay", self.written.get("delay", 0)))
+        return given
 
     def episodes(self, setting: Variant) -> int:
         given = setting.block.get("episodes", self.written.get("episodes", 1))
@@ -140,7 +155,8 @@ def _variants(written: dict[str, Any], kind: str, keys: tuple[str, ...]) -> list
         if not isinstance(name, str):
             raise ValueError(f'Each [[{kind}]] block needs a line {keys[0]} = "...".')
         is_alone = sum(other.get(keys[0]) == name for other in blocks) == 1
-        group = str(block.get("label", name if is_alone else _describe(name, fixed)))
+        own = fixed | {key: block[key] for key in ("delay",) if key in block}
+        group = str(block.get("label", name if is_alone else _describe(name, own)))
         for swept in _grid(block.get("grid", {})):
             label = _describe(group, swept)
             if label in variants:

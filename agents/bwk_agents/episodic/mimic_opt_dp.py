@@ -43,6 +43,7 @@ class MimicOptDP(ConversionAgent):
 
     def choose(self, obs: Observation) -> int:
         step, request = self.step_of(obs), read_request(obs, self.problem)
+        self._note_request(obs)
         budget = usable_budget(self.problem, obs["budget"].item())
         if self._values is None or budget > self.most_budget:
             self.most_budget = max(self.most_budget, budget)
@@ -58,8 +59,16 @@ class MimicOptDP(ConversionAgent):
     ) -> None:
         if not self._teaches_requests():
             self.note_offer(obs, action, consumption)  # line 15
-        elif self.step_of(obs) == len(self.requests) % self.problem.horizon:
-            self.requests.add(read_request(obs, self.problem))  # line 12
+        else:
+            self._note_request(obs)
+
+    def _note_request(self, obs: Observation) -> None:
+        """Line 12. A request is known when it is acted on, however late its feedback comes."""
+        if (
+            self._teaches_requests()
+            and self.step_of(obs) == len(self.requests) % self.problem.horizon
+        ):
+            self.requests.add(read_request(obs, self.problem))
 
     def end_episode(self) -> None:
         if not self._teaches_requests():
@@ -81,7 +90,8 @@ class MimicOptDP(ConversionAgent):
             return values
         seen = self.requests.rows[: self.planned_episodes * horizon]
         episodes = np.concatenate([self._unlabelled, seen.reshape(-1, *self._unlabelled.shape[1:])])
-        n = len(episodes)
+        if not (n := len(episodes)):  # Their feedback is still on its way.
+            return values
         for step in reversed(range(horizon)):
             requests = episodes[:, step]
             lower, _, upper = self.beliefs(requests, np.full(n, step))

@@ -58,7 +58,7 @@ class SquareCBwK(SingleEpisodeAgent):
     ) -> None:
         super().learn(obs, action, reward, consumption, demand)
         # With the budget gone, low spending says nothing about the price.
-        if obs["budget"].item() > 0:
+        if obs["budget"].item() > 0 and self.episode_pace is not None:
             self.price_logit += self._step * float(
                 (consumption[0] - self.pace(obs)) / self.problem.cost_scale[0]
             )

@@ -25,12 +25,24 @@ _REFIT_GROWTH, _LONGEST_WAIT, _SWEEPS = 0.08, 256, 2
 class ShrunkRegression:
     """It keeps sums about each arm's own means, so time and memory grow linearly in the arms."""
 
-    saved = ("counts", "centres", "scatters", "slopes", "doubts", "noises", "tallies", "wait")
+    saved = (
+        "counts",
+        "weights",
+        "centres",
+        "scatters",
+        "slopes",
+        "doubts",
+        "noises",
+        "tallies",
+        "wait",
+    )
 
     def __init__(self, n_arms: int, dim: int, n_outcomes: int) -> None:
         width = dim + n_outcomes
         checks.fits_in_memory("A regression for each arm, at dim²,", n_arms * width**2)
         self.counts = np.zeros(n_arms)
+        self.weights = np.zeros(n_arms)
+        """How many pulls an arm's means are worth, which is fewer once some are forgotten."""
         self.centres = np.zeros((n_arms, width))
         """The mean of each feature, then of each outcome, over an arm's pulls."""
         self.scatters = np.zeros((n_arms, width, width))
@@ -44,7 +56,8 @@ class ShrunkRegression:
 
     def update(self, arm: int, features: Array, outcomes: Array) -> bool:
         """An arm's means move at once. Returns whether the slopes were fitted again too."""
-        _add(self.counts, self.centres, self.scatters, arm, features, outcomes)
+        self.counts[arm] += 1
+        _add(self.weights, self.centres, self.scatters, arm, features, outcomes)
         self.wait -= 1
         if self.wait > 0:
             return False
@@ -53,6 +66,12 @@ class ShrunkRegression:
             fit = self.slopes[outcome], self.doubts[outcome], self.noises[outcome], tallies
             _refit(self.counts, self.centres, self.scatters, outcome, *fit, _PRIOR, _NOISE_PRIOR)
         return True
+
+    def forget(self, weights: Array, counts: Array) -> None:
+        """Let each arm's means be worth at most `weights` pulls, and its slopes `counts`."""
+        counts = np.minimum(self.counts, counts)
+        self.scatters *= (np.maximum(counts - 1, 0) / np.maximum(self.counts - 1, 1))[:, None, None]
+        self.counts[:], self.weights[:], self.wait = counts, np.minimum(self.weights, weights), 0
 
 
 @kernel

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bwk_agents.pacer.beliefs.beta import BetaBelief
 from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
 from bwk_agents.pacer.beliefs.linear import LinearBelief
 from bwk_agents.pacer.beliefs.logistic import LogisticBelief
 from bwk_agents.pacer.beliefs.market import MarketBelief
+from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.beliefs.per_arm import PerArmBelief
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
@@ -19,10 +21,14 @@ from bwk_agents.pacer.planners.lp import LPPlanner
 from bwk_agents.pacer.planners.network import NetworkPlanner
 from bwk_agents.pacer.planners.prices import PricePlanner
 from bwk_agents.pacer.planners.thrifty import ThriftyPlanner
+from bwk_agents.pacer.waiting import Waiting
+from bwk_agents.pacer.watch import PROBE_EVERY, Watch
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure, RequestStructure
-from bwk_gym.support import checks
+from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Observation
+
+_LEAST_DEMAND_TO_PROBE = 100
 
 BELIEFS: dict[str, type[Belief]] = {
     "gaussian": GaussianBelief,
@@ -69,6 +75,8 @@ class Pacer(BaseAgent):
 
     name = "pacer"
     saved = ("beliefs", "plans", "demand", "stock", "rounds", "earlier_rounds")
+    saved_if_set = ("vigil",)
+    _parts = None
 
     belief: str | type[Belief] | None = None
     """A name, or a subclass of `Belief`. The default suits the problem's structure."""
@@ -86,6 +94,7 @@ class Pacer(BaseAgent):
         self.demand, self.stock = DemandOutlook(problem), StockOutlook(problem)
         self.rounds = self.earlier_rounds = 0
         self._outcome = np.zeros(1 + problem.n_resources)
+        self._parts: tuple[Waiting, Watch] | None = None
 
     def choose(self, obs: Observation) -> int:
         problem = self.problem
@@ -97,7 +106,37 @@ class Pacer(BaseAgent):
         demand = self.demand.to_come(obs) if problem.demand_varies else rounds_left
         # Nobody says how many episodes will follow. The guess is: as many as have been.
         outlook = Outlook(budget, demand, mask, rounds_left + self.earlier_rounds, self._scale)
-        return self.plans.choose(obs, self.beliefs, outlook)
+        waiting, watch = self._parts or self._begin_vigil()
+        waiting.begin(rounds_left, budget)
+        self.beliefs.awaited = waiting.counts if waiting.total else None
+        if waiting.total and not waiting.answered and self._learns_all:
+            action = waiting.blind_choice(mask, budget, self.rng.random())
+        else:
+            action = self.plans.choose(obs, self.beliefs, outlook)
+            if int(rounds_left) % PROBE_EVERY == 0 and self.rounds and self._scale:
+                action = self._probe(obs, outlook, watch, action)
+        if action < problem.n_arms:
+            waiting.arm = action
+        return action
+
+    def awaiting(self, counts: ArrayLike) -> None:
+        """Say how many decisions are unanswered for each arm, where several agents share them."""
+        waiting, _ = self._parts or self._begin_vigil()
+        waiting.replace(checks.array("counts", counts, (self.problem.n_arms,), low=0))
+
+    def _probe(self, obs: Observation, outlook: Outlook, watch: Watch, action: int) -> int:
+        prices = self.plans.shadow_prices()
+        if prices is None or not watch.is_on or outlook.demand < _LEAST_DEMAND_TO_PROBE:
+            return action
+        estimate, budget = self.beliefs.estimate(obs), outlook.budget
+        # A probe must be nowhere near an overdraft, and one at a time is enough.
+        is_safe = (self.beliefs.ceilings(estimate) * self.problem.most_demand <= budget / 4).all(
+            axis=1
+        )
+        if self.beliefs.awaited is not None:
+            is_safe &= self.beliefs.awaited == 0
+        probe = watch.probe(estimate.means, prices, budget / outlook.demand, outlook.mask, is_safe)
+        return action if probe < 0 else probe
 
     def arm_scores(self, obs: Observation) -> Array:
         return self.beliefs.estimate(obs).means[:, 0]
@@ -108,7 +147,15 @@ class Pacer(BaseAgent):
         if action < self.problem.n_arms and obs["action_mask"][action] and demand > 0:
             outcome = self._outcome
             outcome[0], outcome[1:] = reward, consumption
-            self.beliefs.learn(obs, action, outcome if demand == 1 else outcome / demand)
+            outcome = outcome if demand == 1 else outcome / demand
+            waiting, watch = self._parts or self._begin_vigil()
+            waiting.answer(action, obs["rounds_left"].item())
+            surprises = self.beliefs.surprises(obs, action, outcome)
+            if surprises is not None and watch.has_changed(action, surprises):
+                self.beliefs.forget(action)
+            self.beliefs.learn(obs, action, outcome)
+        elif action < self.problem.n_arms and self._parts:
+            self._parts[0].answer(action, obs["rounds_left"].item())
         if self.problem.restocked:
             self.stock.spent += consumption
         self.rounds += 1
@@ -120,6 +167,26 @@ class Pacer(BaseAgent):
 
     def measures(self) -> dict[str, float]:
         return {"trust_in_forecast": self.demand.trust} if self.problem.demand_varies else {}
+
+    @property
+    def vigil(self) -> list[Any] | None:
+        """The state of the unanswered decisions and of the watch, which format 1 did not have."""
+        return self._parts and saving.snapshot(list(self._parts))
+
+    @vigil.setter
+    def vigil(self, state: list[Any]) -> None:
+        saving.restore(list(self._begin_vigil()), state)
+
+    def _begin_vigil(self) -> tuple[Waiting, Watch]:
+        self._parts = Waiting(self.problem), Watch(self.problem)
+        self._parts[0].answered = self.rounds
+        return self._parts
+
+    @property
+    def _learns_all(self) -> bool:
+        """Whether it starts out knowing nothing that tells one arm from another."""
+        is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(self.planner, str | None)
+        return is_ours and not self.problem.payoffs_known
 
     def _build(self, kind: str, given: Any, known: Mapping[str, Any], base: type) -> Any:
         is_own = isinstance(given, type) and issubclass(given, base)

@@ -46,6 +46,9 @@ class _Part(ABC):  # noqa: B024
 
 
 class Belief(_Part):
+    awaited: Array | None = None
+    """While some decisions are unanswered: how many, for each arm."""
+
     @abstractmethod
     def estimate(self, obs: Observation) -> Estimate:
         """For this request. The arrays may be reused by the next call."""
@@ -53,6 +56,13 @@ class Belief(_Part):
     @abstractmethod
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         """Take in an arm's reward and consumption, for one unit of demand."""
+
+    def surprises(self, obs: Observation, arm: int, outcome: Array) -> Array | None:
+        """Before `learn`: each outcome's error in standard deviations. None turns off the watch."""
+        return None
+
+    def forget(self, arm: int) -> None:
+        """This arm has changed, and the others may have."""
 
     def means(self, batch: Observation) -> Array:
         """(n, K, 1 + m), for n observations stacked along a first axis."""
@@ -76,6 +86,10 @@ class Planner(_Part):
     @abstractmethod
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         """An action that `outlook.mask` allows."""
+
+    def shadow_prices(self) -> Array | None:
+        """What a unit of each resource is worth. A planner that says so has idle arms probed."""
+        return None
 
     def end_episode(self) -> None:
         """Get ready for a fresh budget."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Schedule
+from bwk_gym.envs.recorded.changing import TableChanges
 from bwk_gym.envs.recorded.table_instances import generated_records, read_records
 from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
@@ -53,6 +54,7 @@ class TableEnv(BudgetEnv):
       arms picked at random would spend.
     - `horizon`: how many of the rows an episode takes; all by default. `shuffle`: False keeps
       their order.
+    - `changes`: such as `[{"at": 600, "until": 1200, "arm": "large", "reward_times": 0.8}]`.
     - `header`, `decimal`: for a file that leaves them in doubt.
 
     >>> import gymnasium as gym
@@ -62,6 +64,8 @@ class TableEnv(BudgetEnv):
     >>> round(env.unwrapped.optimum(), 6), round(env.unwrapped.static_optimum(), 6)
     (6.0, 5.0)
     """
+
+    _changes: TableChanges | None = None
 
     def __init__(
         self,
@@ -79,6 +83,7 @@ class TableEnv(BudgetEnv):
         budget_per_request: ArrayLike | Mapping[str, float] | None = None,
         horizon: int | None = None,
         shuffle: bool = True,
+        changes: Sequence[Mapping[str, Any]] | None = None,
         n_arms: int | None = None,
         header: bool | None = None,
         decimal: str | None = None,
@@ -107,15 +112,22 @@ class TableEnv(BudgetEnv):
         horizon = horizon or len(rows)
         budget, notes = records.budget(budget, budget_per_request, horizon)
         self.input_notes = records.notes + notes
+        if changes:
+            self._changes = TableChanges(changes, records, rows, horizon)
         self._set_up(rows, horizon, budget, instance_seed, render_mode)
 
     def _set_up(
         self, rows: Indices, horizon: int, budget: Array, seed: int, render_mode: str | None
     ) -> None:
         problem = self._records.problem(horizon, budget)
+        problem = self._changes.widen(problem) if self._changes else problem
         super().__init__(problem, instance_seed=seed, render_mode=render_mode)
         self._rows = rows if self._shuffle else rows[:horizon]
-        self._order = self._rows if len(self._rows) == horizon else None
+        self._order = (
+            self._rows
+            if len(self._rows) == horizon and not (self._changes and self._shuffle)
+            else None
+        )
         self._plan: Plan | None = None
         self._actions: Indices | None = None
 
@@ -135,25 +147,25 @@ class TableEnv(BudgetEnv):
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         if self._shuffle:
             self._order = rng.permutation(self._rows)[: self.problem.horizon]
-            if len(self._order) < len(self._rows):
+            if len(self._order) < len(self._rows) or self._changes:
                 self._plan = self._actions = None
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
-        return self._records.requests(self._episode_rows()[self.round : self.round + n_rounds])
+        return self._requests(self.round, n_rounds)
 
     def optimum(self) -> float:
         """The best assignment in hindsight, where one request for each resource may be split."""
         return self._relaxed().value
 
     def optimum_curve(self, rounds: Indices) -> Array:
-        with_skip = np.pad(self._records.outcomes[self._episode_rows(), :, 0], ((0, 0), (0, 1)))
+        with_skip = np.pad(self._played()[self._places(), :, 0], ((0, 0), (0, 1)))
         earned = with_skip[np.arange(len(with_skip)), self.optimal_policy().actions].cumsum()
         return np.asarray(earned[rounds - 1] + (self.optimum() - earned[-1]) * rounds / len(earned))
 
     def optimal_policy(self) -> Schedule:
         if self._actions is None:
             self._actions = whole_actions(self._played(), self.problem.budget, self._relaxed())
-        return Schedule(self._actions[self._episode_rows().argsort().argsort()])
+        return Schedule(self._actions[self._places()])
 
     def static_optimum(self) -> float:
         """The best mix of arms that ignores the features. A masked arm counts as a skip."""
@@ -172,9 +184,21 @@ class TableEnv(BudgetEnv):
             self._plan = relax(self._played(), self.problem.budget)
         return self._plan
 
+    def _requests(self, first: int, n_rounds: int) -> Requests:
+        block = self._records.requests(self._episode_rows()[first : first + n_rounds])
+        return self._changes.apply(block, first) if self._changes else block
+
     def _played(self) -> Array:
         """The episode's outcomes in the table's order, so that no shuffle changes an optimum."""
-        return self._records.outcomes[np.sort(self._episode_rows())]
+        rows = self._episode_rows()
+        if not self._changes:
+            return self._records.outcomes[np.sort(rows)]
+        block = self._requests(0, len(rows))
+        return np.dstack([block.rewards, block.costs])[rows.argsort()]
+
+    def _places(self) -> Indices:
+        """Where each round stands in `_played`."""
+        return self._episode_rows().argsort().argsort()
 
     def _episode_rows(self) -> Indices:
         if self._order is None:

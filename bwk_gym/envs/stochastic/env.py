@@ -1,6 +1,7 @@
 """BwK-Stochastic-v0: the classic bandit with knapsacks."""
 
 import functools
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 from bwk_gym.data.arms import ArmTable
 from bwk_gym.data.reading.notes import default_budget
 from bwk_gym.envs.base import BudgetEnv
-from bwk_gym.envs.policies import Mixture
+from bwk_gym.envs.changes import read_changes
+from bwk_gym.envs.policies import Mixture, Policy
 from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.stochastic.arms import Arms, OutcomeSampler, arm_table
+from bwk_gym.envs.stochastic.changing import ChangingArms
 from bwk_gym.solvers.diagnostics import Diagnostics, diagnose
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array
+from bwk_gym.support.aliases import Array, Indices
 
 _PRICES = np.array([29.9, 34.9, 39.9, 44.9])
 _CHANCES_OF_A_SALE = np.array([0.8, 0.6, 0.3, 0.1])
@@ -60,6 +63,7 @@ class StochasticEnv(BudgetEnv):
       `(rng, arm, n)` that returns rewards (n,) and costs (n, m), which may be correlated.
     - `max_reward`, `max_cost`: bounds on outcomes; by default 1, or a power of two above that.
     - `horizon` (10,000), and `budget`: `max_cost · horizon / 4`, or `0.4 · horizon` for `"worked"`.
+    - `changes`: such as `[{"at": 5000, "swap": [0, 1]}]`, as the manual's page on change describes.
       Where a table or a DataFrame of `costs` names the resources, `budget` and `max_cost` may be
       mappings or Series, which are matched by name.
 
@@ -68,6 +72,8 @@ class StochasticEnv(BudgetEnv):
     >>> round(env.optimum(), 6), env.describe().optimal_arms
     (680.0, array([0, 1]))
     """
+
+    _changing: ChangingArms | None = None
 
     def __init__(
         self,
@@ -83,6 +89,7 @@ class StochasticEnv(BudgetEnv):
         max_cost: ArrayLike | None = None,
         horizon: int = 10_000,
         budget: ArrayLike | None = None,
+        changes: Sequence[Mapping[str, Any]] | None = None,
         decimal: str | None = None,
         instance_seed: int = 0,
         render_mode: str | None = None,
@@ -105,24 +112,36 @@ class StochasticEnv(BudgetEnv):
         usual = (0.4 if instance == "worked" else 0.25) * horizon * self._arms.bounds[1:]
         problem = self._arms.problem(horizon, usual if budget is None else budget)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
+        names = problem.arm_names, problem.resource_names
+        if phases := read_changes(changes, horizon, self._arms.means, *names):
+            self._changing = ChangingArms(self._arms, phases, outcomes, problem.budget)
         if rewards is not None or arms is not None:
             self.input_notes = self._arms.explain(outcomes, max_reward, max_cost)
             if budget is None:
                 self.input_notes += (default_budget(usual, "max_cost × horizon ÷ 4"),)
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
+        if self._changing:
+            return self._changing.draw(rng, self.round, n_rounds)
         return self._arms.draw(rng, n_rounds)
 
     def optimum(self) -> float:
         """The LP at the true means, which bounds what any policy earns on average."""
+        if self._changing:
+            return float(self.optimum_curve(np.array([self.problem.horizon]))[0])
         return self._diagnostics.optimum
 
-    def optimal_policy(self) -> Mixture:
+    def optimum_curve(self, rounds: Indices) -> Array:
+        return (self._changing or super()).optimum_curve(rounds)
+
+    def optimal_policy(self) -> Policy:
+        if self._changing:
+            return self._changing.optimal_policy()
         return Mixture(self._diagnostics.pulls / self.problem.horizon, suits_every_episode=True)
 
-    def describe(self) -> Diagnostics:
+    def describe(self) -> Any:
         """Optimal arms, binding resources, shadow prices, OPT_i, OPT_j, δ, σ and χ."""
-        return self._diagnostics
+        return super().describe() if self._changing else self._diagnostics
 
     def split_regret(self) -> RegretSplit:
         """Where the regret of the episode just played came from."""
@@ -134,10 +153,16 @@ class StochasticEnv(BudgetEnv):
         return RegretSplit(float(pulls @ lp.reduced_costs), float(unspent), float(luck))
 
     def measures(self) -> dict[str, float]:
+        if self._changing:
+            return {}
         return {f"regret_{part}": value for part, value in self.split_regret()._asdict().items()}
 
     @functools.cached_property
     def _diagnostics(self) -> Diagnostics:
+        if self._changing:
+            raise ValueError(
+                "Regret can be split only for arms that stay fixed; leave changes out."
+            )
         return diagnose(self.problem, self._arms.means, self.problem.horizon)
 
 

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
+from bwk_agents.pacer.beliefs.outcomes import (
+    CHANGED_WORTH,
+    LEAST_PULLS,
+    SUSPECT_WORTH,
+    OutcomeBelief,
+)
 from bwk_agents.pacer.parts import Estimate
 from bwk_agents.support.features import read_class
 from bwk_gym import Problem
@@ -39,6 +44,40 @@ class GaussianBelief(OutcomeBelief):
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         request_class = read_class(obs, len(self.pulls))
         _add(request_class, self.pulls, self.averages, self.squares, self.extremes, arm, outcome)
+
+    def surprises(self, obs: Observation, arm: int, outcome: Array) -> Array | None:
+        if self.problem.contextual:  # Outcomes then move with the requests that an arm is given.
+            return None
+        return _surprises(
+            int(obs["request_class"]),
+            self.pulls,
+            self.averages,
+            self.squares,
+            self.extremes,
+            arm,
+            outcome,
+        )
+
+    def forget(self, arm: int) -> None:
+        kept = np.minimum(self.pulls, SUSPECT_WORTH)
+        kept[:, arm] = np.minimum(kept[:, arm], CHANGED_WORTH)
+        self.squares *= (np.maximum(kept - 1, 0) / np.maximum(self.pulls - 1, 1))[..., None]
+        self.pulls[:] = kept
+
+
+@kernel
+def _surprises(
+    row: int, pulls: Array, averages: Array, squares: Array, extremes: Array, arm: int, seen: Array
+) -> Array:
+    n, surprises = pulls[row, arm], np.zeros(len(seen))
+    if n >= LEAST_PULLS:
+        for index in range(len(seen)):
+            error = seen[index] - averages[row, arm, index]
+            # One wide observation keeps a run of equal outcomes from passing for certainty.
+            width = max(extremes[1, index], seen[index]) - min(extremes[0, index], seen[index])
+            variance = (squares[row, arm, index] + width**2 / 12) / n * (1 + 1 / n)
+            surprises[index] = error / variance**0.5 if variance else 0.0
+    return surprises
 
 
 @kernel

@@ -9,6 +9,11 @@ from bwk_gym import Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure
 from bwk_gym.support.aliases import Observation
 
+# How many observations an arm's past is worth after a change: of that arm, and of any other.
+CHANGED_WORTH, SUSPECT_WORTH = 1e-3, 2.0
+# An arm's noise is too uncertain for surprises to count until it has had this many pulls.
+LEAST_PULLS = 3
+
 
 class OutcomeBelief(Belief):
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
@@ -30,8 +35,10 @@ class OutcomeBelief(Belief):
         return self.with_stated(self._estimate, obs)
 
     def with_stated(self, estimate: Estimate, obs: Observation) -> Estimate:
-        """Write in what `obs`, or a batch of them, states."""
-        means, variances, _ = estimate
+        """Write in what `obs`, or a batch of them, states, and count the answers to come."""
+        means, variances, counts = estimate
+        if self.awaited is not None:
+            counts.reshape(-1, len(self.awaited))[:] += self.awaited
         if self._states_reward:
             means[:, 0], variances[:, 0] = obs["payoff"].ravel(), 0
         if self._states_costs:

@@ -6,7 +6,12 @@ import numpy as np
 
 from bwk_agents.estimators.shrunk import ShrunkRegression
 from bwk_agents.pacer.beliefs.levels import fit_prior
-from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
+from bwk_agents.pacer.beliefs.outcomes import (
+    CHANGED_WORTH,
+    LEAST_PULLS,
+    SUSPECT_WORTH,
+    OutcomeBelief,
+)
 from bwk_agents.pacer.parts import Estimate
 from bwk_gym import Problem
 from bwk_gym.structures import RequestStructure
@@ -20,6 +25,7 @@ _LOG_VARIANCE = 0.5
 # An arm that has never been tried is supposed to cost about what the others do, or this share of
 # the largest cost that there is.
 _UNTRIED_COST = 1 / 16
+_SLOPES_KEPT = 20  # Pulls, for an arm that has changed
 _MOST_LOG_SHIFT = 3.0
 # Standard errors by which a ceiling exceeds the largest cost seen.
 _CEILING_MARGIN = 3.0
@@ -44,9 +50,9 @@ class PerArmBelief(OutcomeBelief):
         self.regression = ShrunkRegression(n_arms, self._end - 1, 1 + n_learnt)
         self.spent, self.largest = (np.zeros((n_arms, problem.n_resources)) for _ in range(2))
         low, high = problem.reward_range
-        self.priors: Array = np.tile([[(low + high) / 2], [0.0]], n_arms)
-        """Each arm's prior mean, and what the mix of requests that it met took from its average."""
         self.between = self._first_noise = ((high - low) or 1.0) ** 2 / 12
+        self.priors: Array = np.tile([[(low + high) / 2], [0.0], [self._first_noise]], n_arms)
+        """For each arm: its prior mean, what its mix of requests took from it, and its noise."""
         self._targets = np.zeros(1 + n_learnt)
         self._levels, self._errors = (np.zeros((n_arms, 1 + n_learnt)) for _ in range(2))
         self._worth = np.zeros(n_arms)
@@ -73,32 +79,77 @@ class PerArmBelief(OutcomeBelief):
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         fit = self.regression
-        _note(self.spent, self.largest, fit.counts, arm, outcome, self._targets)
-        was_refitted = fit.update(arm, obs["context"][0, 1 : self._end], self._targets)
-        if was_refitted or fit.counts[arm] == 1:
+        is_new, before = fit.weights[arm] < 1, self._stale
+        _note(self.spent, self.largest, fit.weights, arm, outcome, self._targets)
+        if fit.update(arm, obs["context"][0, 1 : self._end], self._targets) or is_new:
             self._fit_prior()
-        is_alone = self._stale == (0, 0) and fit.counts[arm] > 1 and not was_refitted
-        self._stale = (arm, arm + 1) if is_alone else (0, len(fit.counts))
+        elif before == (0, 0):
+            self._stale = arm, arm + 1
+        else:
+            self._stale = 0, len(fit.counts)
+
+    def surprises(self, obs: Observation, arm: int, outcome: Array) -> Array:
+        fit = self.regression
+        return _surprises(
+            obs["context"],
+            fit.weights,
+            fit.centres,
+            fit.slopes,
+            fit.noises,
+            self.spent,
+            arm,
+            outcome,
+        )
+
+    def forget(self, arm: int) -> None:
+        fit, is_changed = self.regression, np.arange(self.problem.n_arms) == arm
+        before = np.maximum(fit.weights, 1e-300)
+        fit.forget(
+            np.where(is_changed, CHANGED_WORTH, SUSPECT_WORTH),
+            np.where(is_changed, _SLOPES_KEPT, np.inf),
+        )
+        self.spent *= (fit.weights / before)[:, None]
+        self.largest[arm] = 0
 
     def _fit_prior(self) -> None:
         fit, dim = self.regression, self._end - 1
-        centres, pulls = fit.centres[:, :dim], np.maximum(fit.counts, 1)
+        centres, pulls = fit.centres[:, :dim], np.maximum(fit.weights, CHANGED_WORTH)
         usual = fit.counts @ centres / fit.counts.sum()
         self.priors[1] = ((usual - centres) * fit.slopes[0]).sum(axis=1)
         dearness = np.log(self.spent @ (1 / self._scales[1:]) / pulls + 1e-4)
-        noises = np.where(fit.noises[0] > 0, fit.noises[0], self._first_noise)
+        # The first few rewards may be alike by chance, which must not pass for certainty.
+        self.priors[2] = noises = fit.noises[0] + self._first_noise * max(
+            (2 / (1 + fit.counts.sum())) ** 2, not fit.noises[0].any()
+        )
         levels = fit.centres[:, dim] + self.priors[1]
-        self.between = fit_prior(levels, fit.counts, noises, dearness, self.priors[0])
+        self.between = fit_prior(levels, fit.weights, noises, dearness, self.priors[0])
+        self._stale = 0, len(pulls)
 
     def _predict(self, rows: Array, estimate: Estimate) -> None:
         fit, levels, errors, worth = self.regression, self._levels, self._errors, self._worth
         if self._stale != (0, 0):
-            prior = self.priors, self.between, self._first_noise
+            averages = fit.centres[:, self._end - 1]
             _reward_levels(
-                *self._stale, fit.counts, fit.centres, fit.noises, *prior, levels, errors, worth
+                *self._stale,
+                fit.weights,
+                averages,
+                self.priors,
+                self.between,
+                levels,
+                errors,
+                worth,
             )
             costs = self.spent, self.largest, self._scales, self._ceilings
-            _cost_levels(*self._stale, fit.counts, fit.scatters, fit.slopes, *costs, levels, errors)
+            _cost_levels(
+                *self._stale,
+                fit.weights,
+                fit.counts,
+                fit.scatters,
+                fit.slopes,
+                *costs,
+                levels,
+                errors,
+            )
             self._stale = 0, 0
         _predict(rows, fit.centres, fit.slopes, fit.doubts, levels, errors, worth, *estimate)
 
@@ -118,33 +169,62 @@ def _note(
             targets[1 + r] = math.log(cost + floor) if floor else 0.0
 
 
+@summing_kernel
+def _surprises(
+    rows: Array,
+    weights: Array,
+    centres: Array,
+    slopes: Array,
+    noises: Array,
+    spent: Array,
+    arm: int,
+    outcome: Array,
+) -> Array:
+    n_outcomes, _, dim = slopes.shape
+    surprises = np.zeros(n_outcomes)
+    for o in range(n_outcomes if weights[arm] >= LEAST_PULLS else 0):
+        error = outcome[o]
+        if o > 0:
+            floor = _COST_FLOOR * (spent[arm, o - 1] + max(error, 0.0)) / (weights[arm] + 1)
+            error = math.log(max(error, 0.0) + floor) if floor else 0.0
+        error -= centres[arm, dim + o]
+        for j in range(dim):
+            error -= slopes[o, arm, j] * (rows[0, 1 + j] - centres[arm, j])
+        # Outcomes that have never varied still differ by rounding.
+        variance = noises[o, arm] + 1e-12 * (centres[arm, dim + o] ** 2 + (o > 0))
+        surprises[o] = error / math.sqrt(variance * (1 + 1 / weights[arm])) if variance else 0.0
+    return surprises
+
+
 @kernel
 def _reward_levels(
     first: int,
     end: int,
-    counts: Array,
-    centres: Array,
-    noises: Array,
+    weights: Array,
+    averages: Array,
     priors: Array,
     between: float,
-    first_noise: float,
     levels: Array,
     errors: Array,
     worth: Array,
 ) -> None:
     """Each arm's reward for the mean of its own requests, with its variance and worth in pulls."""
     for arm in range(first, end):
-        noise, average = noises[0, arm] or first_noise, centres[arm, -len(noises)]
-        worth[arm] = counts[arm] + noise / between
-        lean = noise / between / worth[arm]
-        levels[arm, 0] = average + lean * (priors[0, arm] - average - priors[1, arm])
+        mean, offset, noise = priors[0, arm], priors[1, arm], priors[2, arm]
+        worth[arm] = weights[arm] + noise / between
+        levels[arm, 0] = averages[arm] + noise / between / worth[arm] * (
+            mean - averages[arm] - offset
+        )
         errors[arm, 0] = noise / worth[arm]
+        if weights[arm] == 0:  # However bad the others were, this one may beat the skip.
+            levels[arm, 0] = max(levels[arm, 0], 0.0)
 
 
 @kernel
 def _cost_levels(
     first: int,
     end: int,
+    weights: Array,
     counts: Array,
     scatters: Array,
     slopes: Array,
@@ -159,9 +239,9 @@ def _cost_levels(
     n_outcomes, _, dim = slopes.shape
     for o in range(1, n_outcomes):
         for arm in range(first, end):
-            n = counts[arm]
+            n, weight = counts[arm], weights[arm]
             if n == 0:
-                others = (spent[:, o - 1] / np.maximum(counts, 1)).sum()
+                others = (spent[:, o - 1] / np.maximum(weights, CHANGED_WORTH)).sum()
                 levels[arm, o] = (others + _UNTRIED_COST * scales[o]) / (
                     1 + np.count_nonzero(counts)
                 )
@@ -171,14 +251,12 @@ def _cost_levels(
             for j in range(dim):
                 explained += slopes[o, arm, j] * scatters[arm, j, dim + o]
             # The features multiply a cost by more than 1 on average, and the mean has to stand.
-            levels[arm, o] = (
-                spent[arm, o - 1] / n * math.exp(-min(max(explained, 0.0), squares) / n / 2)
-            )
-            errors[arm, o] = (squares + 2 * _LOG_VARIANCE) / (n + 1) / n
+            inflation = math.exp(min(max(explained, 0.0), squares) / n / 2)
+            levels[arm, o] = spent[arm, o - 1] / weight / inflation
+            errors[arm, o] = (squares + 2 * _LOG_VARIANCE) / (n + 1) / weight
             most = largest[arm, o - 1] or scales[o] / n
-            ceilings[arm, o - 1] = min(
-                most * math.exp(_CEILING_MARGIN * math.sqrt(errors[arm, o])), scales[o]
-            )
+            margin = math.exp(_CEILING_MARGIN * math.sqrt(errors[arm, o]))
+            ceilings[arm, o - 1] = min(most * margin, scales[o])
 
 
 @summing_kernel

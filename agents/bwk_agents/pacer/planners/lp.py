@@ -8,7 +8,7 @@ from bwk_agents.support.masks import best_or_skip
 from bwk_agents.support.sampling import pick
 from bwk_gym import Problem
 from bwk_gym.solvers.pulls import PullPlanner
-from bwk_gym.support.aliases import Observation
+from bwk_gym.support.aliases import Array, Observation
 
 
 class LPPlanner(Planner):
@@ -35,3 +35,6 @@ class LPPlanner(Planner):
         if mask[action]:
             return action
         return best_or_skip(outcomes[:, 0] - outcomes[:, 1:] @ self.prices[:-1], mask, 0.0)
+
+    def shadow_prices(self) -> Array:
+        return self.prices[:-1]

@@ -70,15 +70,19 @@ class ThriftyPlanner(Planner):
             self.duals[_SOLVED_FOR] = pace
             estimate = belief.estimate(obs)
         if has_untried:
+            # One trial at a time is enough to learn a cost.
+            idle = mask if belief.awaited is None else mask[:-1] * (belief.awaited == 0)
             prices, coin = self.duals[_PRICES], self.rng.random()
-            if (
-                arm := trial(*estimate, ceilings, mask, is_open, prices, budget, payback, coin)
-            ) >= 0:
+            arm = trial(*estimate, ceilings, idle, is_open, prices, budget, payback, coin)
+            if arm >= 0:
                 self.due = 0
                 return arm
         return _decide(
             *estimate, mask, is_open, pace, payback, scale, place, self.duals, self._hopes
         )
+
+    def shadow_prices(self) -> Array:
+        return np.asarray(self.duals[_PRICES])
 
     def end_episode(self) -> None:
         self.due = 0
