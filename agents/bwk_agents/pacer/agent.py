@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,7 +76,7 @@ class Pacer(BaseAgent):
     name = "pacer"
     saved = ("beliefs", "plans", "demand", "stock", "rounds", "earlier_rounds")
     saved_if_set = ("vigil",)
-    _parts = None
+    _parts = cast(tuple[Waiting, Watch] | None, None)  # An annotation would make it an argument.
 
     belief: str | type[Belief] | None = None
     """A name, or a subclass of `Belief`. The default suits the problem's structure."""
@@ -94,7 +94,6 @@ class Pacer(BaseAgent):
         self.demand, self.stock = DemandOutlook(problem), StockOutlook(problem)
         self.rounds = self.earlier_rounds = 0
         self._outcome = np.zeros(1 + problem.n_resources)
-        self._parts: tuple[Waiting, Watch] | None = None
 
     def choose(self, obs: Observation) -> int:
         problem = self.problem

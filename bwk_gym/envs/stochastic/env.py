@@ -132,7 +132,9 @@ class StochasticEnv(BudgetEnv):
         return self._diagnostics.optimum
 
     def optimum_curve(self, rounds: Indices) -> Array:
-        return (self._changing or super()).optimum_curve(rounds)
+        if self._changing:
+            return self._changing.optimum_curve(rounds)
+        return super().optimum_curve(rounds)
 
     def optimal_policy(self) -> Policy:
         if self._changing:

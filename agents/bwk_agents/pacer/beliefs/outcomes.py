@@ -10,7 +10,7 @@ from bwk_gym.structures import BiddingStructure, ConversionStructure
 from bwk_gym.support.aliases import Observation
 
 # How many observations an arm's past is worth after a change: of that arm, and of any other.
-CHANGED_WORTH, SUSPECT_WORTH = 1e-3, 2.0
+CHANGED_WORTH, SUSPECT_WORTH = 1e-3, 1.0
 # An arm's noise is too uncertain for surprises to count until it has had this many pulls.
 LEAST_PULLS = 3
 
