@@ -17,6 +17,7 @@ PAGES = (
     "rl",
     "pacer",
     "tables",
+    "change",
 )
 
 if __name__ == "__main__":
