@@ -1,0 +1,113 @@
+"""Predicting every arm's reward and costs, always for rows that the model has not seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bwk_gym.data.logs.log import Log
+from bwk_gym.data.logs.ridge import Basis, fit_arms
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.seeding import generator
+
+FOLDS = 5
+_LEAST_COST = 0.05  # Of the arm's mean: a line that dips below 0 must not make an arm look free.
+_LEAST_ROWS_FOR_A_REGRESSOR = 10
+
+Predictor = Callable[[Array], Array]
+"""From (n, d) features to (n, K, 1 + m) outcomes."""
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeModel:
+    """The built-in model, which is all arrays, so that a plan can be saved."""
+
+    basis: Basis
+    rewards: Array  # (K, terms)
+    usual_costs: Array  # (K, m): the price, or the mean of what was paid
+    relative_costs: list[Array | None]  # For each resource, (K, terms); None where it has prices
+
+    @classmethod
+    def fit(cls, log: Log, rows: Indices) -> Self:
+        basis = Basis.choose(log.features, len(log.arms))
+        control = None if log.control is None else log.arms.index(log.control)
+        by_arm = [rows[log.actions[rows] == arm] for arm in range(len(log.arms))]
+        rewards = fit_arms(basis, log.features, log.outcomes[:, 0], by_arm, control)
+        usual = log.prices.copy()
+        relative: list[Array | None] = [None] * len(log.resources)
+        for resource in np.flatnonzero(~log.is_priced):
+            paid = log.outcomes[:, 1 + resource]
+            means = np.array([paid[own if len(own) else rows].mean() for own in by_arm])
+            # Arms differ in cost many times over, and share only how it varies among requests.
+            ratios = paid / np.where(means > 0, means, 1.0)[log.actions]
+            paying = [own if mean > 0 else own[:0] for own, mean in zip(by_arm, means, strict=True)]
+            usual[:, resource] = means
+            relative[resource] = fit_arms(basis, log.features, ratios, paying, None)
+        return cls(basis, rewards, usual, relative)
+
+    def __call__(self, features: Array) -> Array:
+        shape = len(features), len(self.rewards), 1 + len(self.relative_costs)
+        checks.fits_in_memory("Rows × arms × outcomes", np.prod(shape, dtype=float))
+        outcomes = np.empty(shape)
+        outcomes[..., 0] = self.basis.predict(self.rewards, features)
+        outcomes[..., 1:] = self.usual_costs
+        for place, relative in enumerate(self.relative_costs, 1):
+            if relative is not None:
+                outcomes[..., place] *= self.basis.predict(relative, features).clip(_LEAST_COST)
+        return outcomes
+
+
+def fit_regressors(regressor: Any, log: Log, rows: Indices) -> Predictor:
+    """A copy of a scikit-learn regressor for each arm and outcome."""
+    from sklearn.base import clone, is_classifier
+
+    is_model = all(hasattr(regressor, name) for name in ("fit", "predict", "get_params"))
+    if not is_model or isinstance(regressor, type) or is_classifier(regressor):
+        raise ValueError(
+            f"model must be a scikit-learn regressor, such as Ridge(); not "
+            f"{checks.show(regressor)}."
+        )
+
+    def predict(features: Array) -> Array:
+        outcomes = np.empty((len(features), len(log.arms), log.outcomes.shape[1]))
+        for arm in range(len(log.arms)):
+            own = rows[log.actions[rows] == arm]
+            for place, values in enumerate(log.outcomes[own if len(own) else rows].T):
+                outcomes[:, arm, place] = values.mean()
+                if len(own) >= _LEAST_ROWS_FOR_A_REGRESSOR and features.size and np.ptp(values):
+                    fitted = clone(regressor).fit(log.features[own], values)
+                    outcomes[:, arm, place] = np.ravel(fitted.predict(features))
+        if not np.isfinite(outcomes).all():
+            raise ValueError("model predicted NaN or infinity; give another regressor.")
+        return outcomes
+
+    return predict
+
+
+@dataclass(frozen=True, eq=False)
+class CrossFit:
+    folds: list[Indices]
+    """The rows of each fold. A cluster is never split."""
+    models: list[Predictor]
+    """Each is fitted on all the folds but its own."""
+    predictions: Array  # (n, K, 1 + m)
+
+
+def cross_fit(log: Log, seed: int | None, regressor: Any = None) -> CrossFit:
+    shape = len(log), len(log.arms), log.outcomes.shape[1]
+    checks.fits_in_memory("Rows × arms × outcomes", np.prod(shape, dtype=float))
+    fold_of = generator(seed, "folds").permutation(log.clusters.max() + 1)[log.clusters] % FOLDS
+    fitted = CrossFit([], [], np.empty(shape))
+    for fold in range(fold_of.max() + 1):
+        own, others = np.flatnonzero(fold_of == fold), np.flatnonzero(fold_of != fold)
+        model: Predictor = (
+            OutcomeModel.fit(log, others)
+            if regressor is None
+            else fit_regressors(regressor, log, others)
+        )
+        fitted.predictions[own] = model(log.features[own])
+        fitted.folds.append(own)
+        fitted.models.append(model)
+    return fitted
