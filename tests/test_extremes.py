@@ -43,6 +43,12 @@ BUILDERS = {
         "cost": {f"resource {r}": f"c{r}_{{arm}}" for r in range(m)},
         "features": [f"x{j}" for j in range(d - 1)],
     },
+    "Logged": lambda rng, k, d, m, unit: {
+        "path": {"arm": np.arange(40) % k, "reward": unit * rng.normal(size=40)}
+        | {f"cost|{r}": rng.integers(3, size=40) for r in range(m)}
+        | {f"x{j}": unit * rng.random(40) for j in range(d - 1)},
+        "features": [f"x{j}" for j in range(d - 1)],
+    },
     "Stochastic": arms,
     "Advice": arms,
     "Linear": lambda rng, k, d, m, unit: {

@@ -12,10 +12,11 @@ import typer
 
 from bwk_gym.agent import agent_arguments, agent_class, agent_names
 from bwk_gym.cli.arguments import read_agent, read_assignments
+from bwk_gym.cli.plan import plan
 from bwk_gym.envs import ENVIRONMENTS
 
 app = typer.Typer(
-    help="Compare agents on bandits with knapsacks.",
+    help="Compare agents on bandits with knapsacks, and plan a budget from a log.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -102,6 +103,9 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     from bwk_gym.experiments import write_report
 
     print(f"Report: {write_report(folder)}")
+
+
+app.command()(plan)
 
 
 def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) -> None:

@@ -13,6 +13,7 @@ ENVIRONMENTS = {
     "BwK-LMMP-v0": "bwk_gym.envs.lmmp.env:LMMPEnv",
     "BwK-Ratings-v0": "bwk_gym.envs.recorded.ratings:RatingsEnv",
     "BwK-Table-v0": "bwk_gym.envs.recorded.table:TableEnv",
+    "BwK-Logged-v0": "bwk_gym.envs.recorded.logged:LoggedEnv",
     "BwK-Stochastic-v0": "bwk_gym.envs.stochastic.env:StochasticEnv",
     "BwK-Advice-v0": "bwk_gym.envs.advice.env:AdviceEnv",
     "BwK-Linear-v0": "bwk_gym.envs.linear.env:LinearEnv",

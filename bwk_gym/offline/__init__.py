@@ -3,5 +3,19 @@
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.logs.reading import read_log
 from bwk_gym.offline.evaluation import Estimate, compare, evaluate
+from bwk_gym.offline.fitting import fit_plan
+from bwk_gym.offline.plan import Plan, load_plan
+from bwk_gym.offline.replaying import Replay, replay
 
-__all__ = ["Estimate", "Log", "compare", "evaluate", "read_log"]
+__all__ = [
+    "Estimate",
+    "Log",
+    "Plan",
+    "Replay",
+    "compare",
+    "evaluate",
+    "fit_plan",
+    "load_plan",
+    "read_log",
+    "replay",
+]

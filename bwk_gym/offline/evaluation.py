@@ -1,5 +1,6 @@
 """What a policy would have earned and spent, judged from a log."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from bwk_gym.data.logs.chances import sums_by
 from bwk_gym.data.logs.log import Log, require_log
 from bwk_gym.data.logs.model import cross_fit
-from bwk_gym.offline.intervals import effective_size, margins
+from bwk_gym.offline.intervals import effective_size, least_margin, margins, usual_surprises
 from bwk_gym.offline.policies import FEW_ROWS, Weighted, weigh
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
@@ -67,7 +68,7 @@ def _estimate(log: Log, policies: list[Any], method: str, model: Any, seed: int 
     checks.one_of("method", method, METHODS)
     if model is not None and method != "dr":
         raise ValueError(f"Only method='dr' uses a model; leave it out for {method!r}.")
-    sides = [weigh(log, policy) for policy in policies]
+    sides = list(map(functools.partial(weigh, log), policies))
     predictions = cross_fit(log, seed, model).predictions if method == "dr" else None
     terms, surprises = _terms(log, sides[0], method, predictions)
     weights = sides[0].weights
@@ -77,14 +78,9 @@ def _estimate(log: Log, policies: list[Any], method: str, model: Any, seed: int 
 
     means = terms.mean(axis=0)
     below, above = np.transpose([margins(column, log.clusters) for column in terms.T])
-    if weights.any():
-        # Rows that happen to show no rare outcome have no spread, yet its chance may be 3 in n.
-        unseen = min(3 / effective_size(weights), 1) * min(weights.mean(), 1)
-        unseen *= np.append(True, ~log.is_priced)
-        lowest, highest = -surprises.min(axis=0), surprises.max(axis=0)
-        if len(sides) == 2:
-            lowest = highest = np.maximum(lowest, highest)
-        below, above = np.maximum(below, unseen * lowest), np.maximum(above, unseen * highest)
+    reach = np.array([usual_surprises(column) for column in surprises.T]).T
+    reach *= least_margin(weights) * np.append(True, ~log.is_priced)
+    below, above = np.maximum([below, above], reach if len(sides) == 1 else reach.max(axis=0))
     low, high = means - below, means + above
     if len(sides) == 1:
         low[1:] = np.clip(low[1:], np.minimum(means[1:], 0), None)
@@ -123,7 +119,7 @@ def _terms(log: Log, side: Weighted, method: str, predictions: Array | None) -> 
 def _allowing_for_estimation(log: Log, terms: Array) -> Array:
     """Terms with the same mean, less the luck in how often each arm was drawn.
 
-    Estimated propensities cancel that luck. Small cells are left alone, which errs on the wide side.
+    Estimated propensities cancel that luck. Small cells keep it, and so err on the wide side.
     """
     if not log.chances.is_estimated:
         return terms

@@ -37,3 +37,20 @@ def interval(terms: Array, clusters: Indices, inflation: float = 1.0) -> tuple[f
 def effective_size(weights: Array) -> float:
     """How many rows of equal weight would tell as much (Kish's formula)."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def least_margin(weights: Array) -> float:
+    """The share of the estimate that three rows hold.
+
+    Rows that happen to show no rare outcome have no spread, yet its chance may be 3 in their
+    number. This share of `usual_surprises` is therefore the least that an interval reaches.
+    """
+    return (
+        min(3 * float(weights @ weights / weights.sum()) / len(weights), 1) if weights.any() else 0
+    )
+
+
+def usual_surprises(surprises: Array) -> tuple[float, float]:
+    """How far an outcome that matters falls below what was expected, and how far above."""
+    below, above = (np.maximum(sign * surprises, 0) for sign in (-1, 1))
+    return below @ below / (below.sum() or 1), above @ above / (above.sum() or 1)

@@ -14,7 +14,7 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
 FEW_ROWS = 30
-_MOST_UNCOVERED = 0.5
+MOST_UNCOVERED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ def weigh(log: Log, policy: Any) -> Weighted:
             "judge it; log some random choices first."
         )
     uncovered = float((chances * ~log.chances.possible(len(log.arms))).sum() / len(log))
-    gap = f"For {100 * uncovered:.3g}% of requests the policy gives an arm that their stratum never had"
-    if uncovered > _MOST_UNCOVERED:
+    gap = f"The policy gives {100 * uncovered:.3g}% of requests an arm that their stratum never had"
+    if uncovered > MOST_UNCOVERED:
         raise ValueError(f"{gap}, so the log cannot judge it; merge strata, or group the arms.")
     if uncovered > 0:
         weights /= 1 - uncovered

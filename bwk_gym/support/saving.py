@@ -9,7 +9,7 @@ Attributes in `saved_if_set` are left out while they are None, so a class can ad
 import io
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,17 @@ from bwk_gym.support.atomic import write_atomically
 FORMAT = "bwk-gym agent"
 # Version 2 adds tables of requests, and the units of Pacer's features. Version 1 reads as it is.
 FORMAT_VERSION = 2
+
+
+class Format(NamedTuple):
+    """What an archive holds, and the newest version that this release writes and reads."""
+
+    noun: str
+    version: int
+
+    @property
+    def name(self) -> str:
+        return f"bwk-gym {self.noun}"
 
 
 def _saved_names(part: Any) -> list[str]:
@@ -59,7 +70,8 @@ def restore(part: Any, state: Any, any_shape: bool = False) -> Any:
     return part
 
 
-def write_archive(path: PathLike, record: dict[str, Any]) -> None:
+def write_archive(path: PathLike, record: dict[str, Any], kind: Format | None = None) -> None:
+    kind = kind or Format("agent", FORMAT_VERSION)
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
@@ -74,13 +86,14 @@ def write_archive(path: PathLike, record: dict[str, Any]) -> None:
         arrays[key] = value
         return {"$array": key}
 
-    header = json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **record}, default=set_aside)
+    header = json.dumps({"format": kind.name, "version": kind.version, **record}, default=set_aside)
     content = io.BytesIO()
     np.savez_compressed(content, header=np.frombuffer(header.encode(), np.uint8), **arrays)
     write_atomically(path, content.getvalue())
 
 
-def read_archive(path: PathLike) -> dict[str, Any]:
+def read_archive(path: PathLike, kind: Format | None = None) -> dict[str, Any]:
+    kind = kind or Format("agent", FORMAT_VERSION)
     content = io.BytesIO(Path(path).read_bytes())
     try:
         archive = np.load(content, allow_pickle=False)
@@ -88,16 +101,17 @@ def read_archive(path: PathLike) -> dict[str, Any]:
             archive["header"].tobytes(),
             object_hook=lambda item: archive[item["$array"]] if "$array" in item else item,
         )
-        if record["format"] != FORMAT:
+        if record["format"] != kind.name:
             raise ValueError(record["format"])
-        is_newer = record["version"] > FORMAT_VERSION
+        is_newer = record["version"] > kind.version
     except Exception as error:  # NumPy's and zipfile's parsers raise errors of many kinds.
         raise ValueError(
-            f"{path} is not a saved agent, or is damaged; give a file written by agent.save()."
+            f"{path} is not a saved {kind.noun}, or is damaged; give a file written by "
+            f"{kind.noun}.save()."
         ) from error
     if is_newer:
         raise ValueError(
             f"{path} has format version {record['version']}, and this bwk-gym reads up to "
-            f"{FORMAT_VERSION}; upgrade bwk-gym."
+            f"{kind.version}; upgrade bwk-gym."
         )
     return record

@@ -1,6 +1,7 @@
 """The parts of a log, taken from a table's columns one after another."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ class LogColumns:
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self._codes, self._labels = whole.categories(self.uses["the arm"][0])
-        # "None" and "-" are good names for doing nothing; other marks of a gap are gaps.
+        # "None" is a good name for doing nothing; other marks of a gap are gaps.
         is_gap = [
-            is_blank(label) and label != str(control) and plain(label) not in ("none", "no")
+            is_blank(label) and label != str(control) and plain(label) != "none"
             for label in self._labels
         ]
         self._has_arm = is_chosen & ~np.array(is_gap)[self._codes]
@@ -62,7 +63,7 @@ class LogColumns:
                 self.prices[:, place] = prices if paid_if is None else np.nan
 
     def read_chances(self, propensity: Any, strata: Any) -> Chances:
-        groups = self.groups("the strata", strata)
+        groups = self._groups("strata", strata, self.table.categories)  # Empty cells make one.
         if propensity is None:
             within = "" if strata is None else f" in each of {groups.max() + 1:,} strata"
             self.notes.append(
@@ -88,12 +89,20 @@ class LogColumns:
         shares /= shares.sum()
         return Chances(shares[self.actions], groups, shares[None], False)
 
-    def groups(self, role: str, names: Any) -> Indices:
+    def read_clusters(self, names: Any) -> Indices:
+        clusters = self._groups("cluster", names, functools.partial(labelled, self.table))
+        if not self.uses["the cluster"]:
+            return np.arange(len(clusters))
+        if clusters.max() == 0:
+            raise ValueError("All rows are in one cluster; name the column that was randomised.")
+        return clusters
+
+    def _groups(self, argument: str, names: Any, read: Callable[[int], Any]) -> Indices:
         """A code from 0 for each combination of values in these columns."""
         codes = np.zeros(len(self.rows), np.int64)
-        self.uses[role] = table_columns(self.table, role.removeprefix("the "), names)
+        self.uses[role := f"the {argument}"] = table_columns(self.table, argument, names)
         for column in self.uses[role]:
-            own, labels = labelled(self.table, column)
+            own, labels = read(column)
             codes = np.unique(codes * len(labels) + own, return_inverse=True)[1]
         return codes
 

@@ -95,7 +95,9 @@ class CrossFit:
     predictions: Array  # (n, K, 1 + m)
 
 
-def cross_fit(log: Log, seed: int | None, regressor: Any = None) -> CrossFit:
+def cross_fit(
+    log: Log, seed: int | None, regressor: Any = None, progress: Callable[[], object] = lambda: None
+) -> CrossFit:
     shape = len(log), len(log.arms), log.outcomes.shape[1]
     checks.fits_in_memory("Rows × arms × outcomes", np.prod(shape, dtype=float))
     fold_of = generator(seed, "folds").permutation(log.clusters.max() + 1)[log.clusters] % FOLDS
@@ -110,4 +112,5 @@ def cross_fit(log: Log, seed: int | None, regressor: Any = None) -> CrossFit:
         fitted.predictions[own] = model(log.features[own])
         fitted.folds.append(own)
         fitted.models.append(model)
+        progress()
     return fitted

@@ -76,10 +76,7 @@ def read_log(
     columns.read_outcomes(named["reward"], costs, paid_if, named["control"])
     after_acting = [column for each in columns.uses.values() for column in each]
     chances = columns.read_chances(named["propensity"], strata)
-    clusters = columns.groups("the cluster", cluster)
-    clusters = np.arange(len(clusters)) if cluster is None else clusters
-    if clusters.max() == 0:
-        raise ValueError("All rows are in one cluster; name the column that was randomised.")
+    clusters = columns.read_clusters(cluster)
     encoder = FeatureEncoder.fit(
         whole, **described, outcomes=after_acting + columns.uses.get("the propensity", [])
     )

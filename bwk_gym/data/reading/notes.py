@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from bwk_gym.support import checks
 
 _MOST_LISTED = 12
+IS_A_MODEL = "These outcomes come from a model that was fitted to a log, not from real decisions."
+"""Reports put a caution on every environment that has this among its notes."""
 
 
 def listing(noun: str, names: Iterable[object]) -> str:

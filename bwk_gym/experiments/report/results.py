@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bwk_gym.data.reading.notes import IS_A_MODEL
 from bwk_gym.experiments.report.statistics import Moments, leaderboard, paired_differences
 from bwk_gym.experiments.runs import run_key
 from bwk_gym.experiments.store import Store, read_study
@@ -56,8 +57,13 @@ class Results:
         return lines
 
     def cautions(self) -> list[str]:
-        """A line for each result that is complete, but flatters its agent."""
+        """A line for each result that is complete, but flatters its agent or rests on a model."""
+        models = (c["env"]["label"] for c in self.cells if IS_A_MODEL in c.get("input_notes", ()))
         return [
+            f"{label} is a model that was fitted to a log, so its results are only as good as that "
+            "model; check an agent on the log itself with offline.replay."
+            for label in dict.fromkeys(models)
+        ] + [
             f"{cell['agent']['label']} was {cell['leak']} of {cell['env']['label']}, which "
             "flatters it; prepare it on other rows, chosen with tune_on, or kept apart with where."
             for cell in self.cells

@@ -87,14 +87,16 @@ def footnotes(board: pd.DataFrame) -> list[str]:
 
 def to_csv(table: pd.DataFrame) -> str:
     safe = table.rename(columns=_disarm)
-    for name in safe.select_dtypes(exclude="number"):
-        safe[name] = safe[name].map({cell: _disarm(cell) for cell in safe[name].unique()})
+    for place, (_, cells) in enumerate(safe.items()):  # By place, since names may repeat.
+        if not pd.api.types.is_numeric_dtype(cells):
+            safe.isetitem(place, cells.map({cell: _disarm(cell) for cell in cells.unique()}))
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
 def _disarm(cell: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+    """An apostrophe keeps a spreadsheet from running a cell as a formula. "-2.5" is none."""
+    is_armed = isinstance(cell, str) and re.match(r"(?!-\d+(\.\d+)?\Z)\s*[=+\-@]", cell)
+    return "'" + cell if is_armed else cell
 
 
 def to_latex(board: pd.DataFrame) -> str:

@@ -1,0 +1,179 @@
+"""`bwk plan`: from a log to a report, and to an arm for each customer."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bwk_gym.cli.arguments import read_assignments
+from bwk_gym.support import checks
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def plan(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A table of past decisions.")],
+    out: Annotated[Path, _option("DIR", "The folder for the report and the plan.")],
+    control: Annotated[str, _option("ARM", "The arm that costs nothing.")],
+    action: Annotated[str | None, _option("COLUMN", "The arm that each row was given.")] = None,
+    reward: Annotated[
+        str | None, _option("COLUMN", "What came of it: numbers, or Yes and No.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None,
+        _option(
+            "COST",
+            "A column of what was paid, one price for all arms but the control, or ARM=PRICE "
+            "for each arm.",
+        ),
+    ] = None,
+    paid_if: Annotated[str | None, _option("COLUMN", "Flags of whether the cost was paid.")] = None,
+    features: Annotated[
+        list[str] | None, _option("A,B,...", "Columns known before the decision.")
+    ] = None,
+    text: Annotated[list[str] | None, _option("A,B,...", "Columns of free text.")] = None,
+    categories: Annotated[list[str] | None, _option("A,B,...", "Columns of codes.")] = None,
+    propensity: Annotated[
+        list[str] | None,
+        _option("CHANCE", "A column, or ARM=CHANCE for each arm. By default they are estimated."),
+    ] = None,
+    strata: Annotated[str | None, _option("A,B,...", "Estimate propensities within these.")] = None,
+    cluster: Annotated[
+        str | None, _option("COLUMN", "What was randomised, such as a household.")
+    ] = None,
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Take only these rows.")] = None,
+    budget: Annotated[
+        list[str] | None,
+        _option(
+            "TOTAL",
+            "For all the rows of --apply, or else of the log. With several resources, "
+            "RESOURCE=TOTAL for each.",
+        ),
+    ] = None,
+    budget_per_request: Annotated[
+        list[str] | None, _option("AMOUNT", "The same, for each row.")
+    ] = None,
+    apply: Annotated[
+        Path | None, _option("FILE", "Customers, whose arms go to DIR/assignments.csv.")
+    ] = None,
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark, if it is in doubt.")] = None,
+    seed: Annotated[int, typer.Option(help="Draws the folds, and breaks ties.")] = 0,
+) -> None:
+    """Plan whom to give what under a budget, from a log of past decisions."""
+    if budget and budget_per_request:
+        raise ValueError("Give either --budget or --budget-per-request, not both.")
+    if apply and not (budget or budget_per_request):
+        raise ValueError("--apply needs a budget; give --budget or --budget-per-request.")
+    written = out / "assignments.csv"
+    if written.resolve() in (log.resolve(), apply and apply.resolve()):
+        raise ValueError(f"{written} would be overwritten; choose another folder with --out.")
+    arguments: dict[str, Any] = {
+        "cost": _amounts("--cost", cost),
+        "propensity": _amounts("--propensity", propensity),
+        "features": _columns(features),
+        "text": _columns(text),
+        "categories": _columns(categories),
+        "where": _choices(where or []),
+    }
+    amounts = _amounts("The budget", budget or budget_per_request)
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from bwk_gym.data.reading.notes import default_budget
+    from bwk_gym.data.reading.reader import read_table
+    from bwk_gym.offline import fit_plan, read_log
+    from bwk_gym.offline.fitting import STEPS
+    from bwk_gym.offline.report import write_assignments, write_plan
+    from bwk_gym.offline.wording import prefers_chance
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Reading the log", total=STEPS + 2)
+        past = read_log(
+            log,
+            action=action,
+            reward=reward,
+            control=control,
+            paid_if=paid_if,
+            strata=strata,
+            cluster=cluster,
+            decimal=decimal,
+            **arguments,
+        )
+        customers = read_table(apply, decimal=decimal) if apply else None
+        if customers:  # A missing column should not wait for the fitting.
+            past.encoder.transform(customers.take([0]))
+        count, each, total = len(customers or past), None, None
+        if amounts is not None:
+            given = checks.per_resource("The budget", amounts, len(past.resources), past.resources)
+            each, total = (given / count, given) if budget else (given, given * count)
+        bar.update(task, advance=1, description="Fitting and judging")
+        fitted = fit_plan(past, each, seed=seed, progress=lambda: bar.advance(task))
+        bar.update(task, description="Writing the report")
+        targeted = not prefers_chance(fitted.point(fitted.budget_per_request))
+        assigned = (
+            fitted.assign(customers, total, targeted=targeted, seed=seed) if customers else None
+        )
+        answer = write_plan(out, past, fitted, assigned)
+        if customers:
+            write_assignments(written, customers, assigned)
+    if amounts is None:
+        rule = "half of what arms picked at random would spend on each person"
+        answer.append(default_budget(fitted.budget_per_request, rule))
+    if not past.features.size:
+        answer.append("There are no features to target by; name some with --features.")
+    if past.n_left_out:
+        answer.append(f"Of the log's rows, {past.n_left_out:,} were left out; the report says why.")
+    if not customers and written.exists():
+        answer.append(f"{written} is from an earlier run; give --apply to write it again.")
+    print(*answer, f"Report: {out / 'report.html'}", sep="\n")
+
+
+def _columns(texts: list[str] | None) -> Any:
+    """One option is left whole, because a column's name may hold a comma."""
+    if not texts or len(texts) == 1:
+        return texts[0] if texts else None
+    return [name.strip() for text in texts for name in text.split(",")]
+
+
+def _choices(texts: list[str]) -> dict[str, list[str]]:
+    chosen: dict[str, list[str]] = {}
+    for name, equals, value in (text.partition("=") for text in texts):
+        if not equals:
+            raise ValueError(f"Cannot read --where {name!r}; write COLUMN=VALUE.")
+        chosen.setdefault(name, []).append(value)
+    return chosen
+
+
+def _amounts(option: str, texts: list[str] | None) -> Any:
+    """A number, a column, a mapping in braces, or NAME=VALUE pairs.
+
+    >>> _amounts("--cost", ["5 off=5", "a=b=2.5"]), _amounts("--cost", ["paid"])
+    ({'5 off': 5.0, 'a=b': 2.5}, 'paid')
+    >>> _amounts("--cost", ["Mens E-Mail=1,Womens E-Mail=2"])
+    {'Mens E-Mail': 1.0, 'Womens E-Mail': 2.0}
+    """
+    if not texts:
+        return None
+    if len(texts) == 1 and texts[0].startswith("{"):
+        return read_assignments([f"value={texts[0]}"])["value"]
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _number_or_name(texts[0])
+    amounts = {}
+    for text in texts:
+        parts = text.split(",")
+        for pair in parts if all("=" in part for part in parts) else [text]:
+            name, equals, value = pair.rpartition("=")
+            if not equals or name.strip() in amounts:
+                raise ValueError(f"{option} cannot take {pair!r}; write NAME=AMOUNT once for each.")
+            amounts[name.strip()] = _number_or_name(value)
+    return amounts
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()

@@ -1,0 +1,104 @@
+"""Whom to give what, from predicted gains and costs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bwk_gym.support.aliases import Array, Indices
+
+_ROUNDING = 1e-12  # As in the ledger, three payments of 0.1 fit a budget of 0.3.
+_MOST_WORK_ON_LEFTOVERS = 10**6
+
+
+def over_control(predictions: Array, control: int, is_usable: Array) -> Array:
+    """(n, K, 1 + m): gains, then costs. An arm that may not be used gains nothing."""
+    outcomes = predictions.copy()
+    outcomes[..., 0] = (predictions[..., 0] - predictions[:, [control], 0]) * is_usable
+    return outcomes
+
+
+def allocate(
+    outcomes: Array, budgets: Array, control: int, rng: np.random.Generator
+) -> Iterator[Indices]:
+    """For each of the (B, m) total budgets, an arm for each row. Ties are broken at random."""
+    if budgets.shape[1] > 1:
+        yield from _by_programme(outcomes, budgets, control, rng)
+        return
+    start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], control, rng)
+    for count in spent.searchsorted(budgets[:, 0] * (1 + _ROUNDING), side="right"):
+        last = np.full(len(start), -1)
+        np.maximum.at(last, rows[:count], np.arange(count))
+        actions = start.copy()
+        actions[last >= 0] = arms[last[last >= 0]]
+        yield actions
+
+
+def use_leftovers(outcomes: Array, actions: Indices, budget: Array) -> None:
+    """Buy the best upgrades that still fit. That matters only where the rows are few."""
+    rows = np.arange(len(actions))
+    for _ in range(_MOST_WORK_ON_LEFTOVERS // outcomes.size):
+        held = outcomes[rows, actions]
+        change, left = outcomes - held[:, None], budget * (1 + _ROUNDING) - held[:, 1:].sum(axis=0)
+        gains = change[..., 0] * (change[..., 1:] <= left).all(axis=2)
+        if gains.max() <= 0:
+            return
+        row, arm = np.unravel_index(gains.argmax(), gains.shape)
+        actions[row] = arm
+
+
+def _upgrades(
+    gains: Array, costs: Array, control: int, rng: np.random.Generator
+) -> tuple[Indices, Indices, Indices, Array]:
+    """Each row's best free arm; then the row, arm and running cost of each step up from there.
+
+    Steps follow each row's concave hull, and come in order of gain for each unit of cost. So one
+    sort solves the linear programme for every budget, but for one row.
+    """
+    free = np.where(costs <= 0, gains, 0.0)
+    start = np.where(free.max(axis=1) > 0, free.argmax(axis=1), control)
+    rows = rng.permutation(len(gains))
+    held, ceiling, steps = start[rows], np.full(len(rows), np.inf), []
+    while len(rows):
+        more_gain = gains[rows] - gains[rows, held, None]
+        more_cost = costs[rows] - costs[rows, held, None]
+        slopes = np.divide(more_gain, more_cost, out=np.zeros_like(more_gain), where=more_cost > 0)
+        best = slopes.argmax(axis=1)
+        (going,) = np.nonzero(slopes[np.arange(len(rows)), best] > 0)
+        rows, held = rows[going], best[going]
+        ceiling = np.minimum(
+            slopes[going, held], ceiling[going]
+        )  # Rounding must not reorder steps.
+        steps.append((rows, held, ceiling, more_cost[going, held]))
+    rows, arms, slopes, prices = map(np.concatenate, zip(*steps, strict=True))
+    order = np.argsort(-slopes, kind="stable")
+    return start, rows[order], arms[order], prices[order].cumsum(dtype=np.longdouble).astype(float)
+
+
+def _by_programme(
+    outcomes: Array, budgets: Array, control: int, rng: np.random.Generator
+) -> Iterator[Indices]:
+    from bwk_gym.solvers.hindsight import relax, whole_actions
+
+    rows, jittered = np.arange(len(outcomes)), outcomes.copy()
+    # Rows that tie would all be left to one large programme.
+    jittered[..., 0] *= 1 + 1e-3 * rng.random(outcomes.shape[:2])
+    for budget in budgets:
+        actions = whole_actions(jittered, budget, relax(jittered, budget))
+        actions[actions == outcomes.shape[1]] = control
+        # The solver's tolerance is wider than a hard budget allows.
+        while (over := outcomes[rows, actions, 1:].sum(axis=0) > budget * (1 + _ROUNDING)).any():
+            held = outcomes[rows, actions]
+            actions[np.where(held[:, 1:][:, over].any(axis=1), held[:, 0], np.inf).argmin()] = (
+                control
+            )
+        yield actions
+
+
+def best_mix(means: Array, budget: Array, control: int) -> Array:
+    """The best chances of the arms for everyone alike, from (K, 1 + m) gains and costs."""
+    from bwk_gym.solvers.lp import solve_lp
+
+    matrix = np.vstack([means[:, 1:].T, np.ones(len(means))])
+    shares = solve_lp(means[:, 0], matrix, np.append(budget, 1.0)).x
+    shares[control] += max(1 - shares.sum(), 0)
+    return shares

@@ -1,0 +1,127 @@
+"""From a log to a plan."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.data.logs.chances import sums_by
+from bwk_gym.data.logs.log import Log, require_log
+from bwk_gym.data.logs.model import FOLDS, OutcomeModel, cross_fit
+from bwk_gym.data.reading.notes import listing
+from bwk_gym.offline.curves import budget_grid, cost_corrections, gain_curve, single_arms, suffixes
+from bwk_gym.offline.intervals import effective_size
+from bwk_gym.offline.judging import Judge
+from bwk_gym.offline.plan import Plan
+from bwk_gym.offline.policies import MOST_UNCOVERED
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.seeding import generator
+
+STEPS = FOLDS + 2
+_LEAST_DRAWS = 10
+
+
+def fit_plan(
+    log: Log,
+    budget_per_request: Any = None,
+    *,
+    seed: int | None = 0,
+    progress: Callable[[], object] = lambda: None,
+) -> Plan:
+    """Learn whom to give what, at every budget, and judge that on rows that were held out.
+
+    `budget_per_request` puts that budget on the curve and in `summary()`. With several resources it
+    also sets their proportions along the curve. `seed` draws the folds. `progress` is called after
+    each model, and after the curve.
+    """
+    control = _free_control(log)
+    wanted = budget_per_request
+    if wanted is not None:
+        wanted = checks.per_resource(
+            "budget_per_request", wanted, len(log.resources), log.resources
+        )
+    coverage = log.chances.possible(len(log.arms)).mean(axis=0)
+    is_usable, notes = _usable_arms(log, control, coverage)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+
+    fitted = cross_fit(log, seed, progress=progress)
+    model = OutcomeModel.fit(log, np.arange(len(log)))
+    progress()
+    judge = Judge(log, fitted, control, is_usable, coverage, generator(seed, "plan"))
+    arms = single_arms(judge)
+    costs = arms[[f"spend{suffix}" for suffix in suffixes(log.resources)]].to_numpy()[is_usable]
+    budgets = budget_grid(costs, wanted)
+    corrections = cost_corrections(judge, budgets)
+    curve = gain_curve(judge, budgets, corrections)
+    progress()
+    squares = sums_by(log.actions, judge.surprises[:, 1:] ** 2)
+    predicted = sums_by(log.actions, log.outcomes[:, 1:] - judge.surprises[:, 1:])
+    return Plan(
+        arms=log.arms,
+        control=log.arms[control],
+        resources=log.resources,
+        reward_name=log.reward_name,
+        curve=curve,
+        single_arms=arms,
+        budget_per_request=costs.mean(axis=0) / 2 if wanted is None else wanted,
+        notes=(*log.cautions, *notes),
+        encoder=log.encoder,
+        model=model,
+        is_usable=is_usable,
+        corrections=corrections,
+        dispersions=squares / np.where(predicted > 0, predicted, np.inf),
+    )
+
+
+def _free_control(log: Log) -> int:
+    require_log(log)
+    if log.control is None:
+        raise ValueError(
+            "A plan counts gains over an arm that costs nothing; name it with control= when "
+            f"reading the log. {checks.choices('', log.arms)}"
+        )
+    control = log.arms.index(log.control)
+    if log.outcomes[log.actions == control, 1:].any():
+        raise ValueError(
+            f"The control, {log.control!r}, has costs; subtract them from every arm's, or choose "
+            "a control that is free."
+        )
+    if not log.outcomes[:, 1:].any():
+        raise ValueError(
+            "No arm costs anything, so there is no budget to plan; give cost=, such as 1."
+        )
+    return control
+
+
+def _usable_arms(log: Log, control: int, coverage: Array) -> tuple[Any, list[str]]:
+    """The arms of which the log says enough, and notes on the rest."""
+    weights = (
+        np.bincount(log.clusters, (log.actions == arm) / log.propensities)
+        for arm in range(len(log.arms))
+    )
+    is_rare = np.array([effective_size(each) < _LEAST_DRAWS - 1e-9 for each in weights])
+    is_local = ~is_rare & (coverage < 1 - MOST_UNCOVERED)
+    is_usable, names = ~(is_rare | is_local), np.array(log.arms, object)
+    if not is_usable[control] or is_usable.sum() < 2:
+        raise ValueError(
+            f"A plan needs the control and another arm to have {_LEAST_DRAWS} independent rows "
+            f"each, "
+            "and to occur in most strata; log more, group the arms, or merge strata."
+        )
+    notes = [
+        f"The plan never gives the {listing('arm', names[chosen])}, for {reason}."
+        for chosen, reason in (
+            (is_rare, f"having an effective sample under {_LEAST_DRAWS}"),
+            (is_local, "being absent from most rows' strata; grouping arms would help"),
+        )
+        if chosen.any()
+    ]
+    if (least := coverage[is_usable].min()) < 1:
+        notes.append(
+            f"Some arms were never given in strata that hold up to {100 * (1 - least):.3g}% of the "
+            "rows. Other strata stand in for those, which may bias the gains."
+        )
+    return is_usable, notes

@@ -1,0 +1,162 @@
+"""A fitted plan: its curve, its assignments, and its file."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bwk_gym.data.features.encoder import FeatureEncoder
+from bwk_gym.data.logs.model import OutcomeModel
+from bwk_gym.data.logs.ridge import Basis
+from bwk_gym.data.reading.reader import read_table
+from bwk_gym.data.reading.table import Table
+from bwk_gym.offline import wording
+from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
+from bwk_gym.offline.curves import suffixes
+from bwk_gym.offline.evaluation import one_or_many
+from bwk_gym.support import checks, saving
+from bwk_gym.support.aliases import Array, Indices, PathLike
+from bwk_gym.support.seeding import generator
+
+# The names of a plan's fields, and of those of its model and encoder, are part of the format.
+FORMAT = saving.Format("plan", 1)
+_TABLES = ("curve", "single_arms")
+_TUPLES = ("arms", "resources", "notes")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Whom to give what under any budget, as `fit_plan` or `load_plan` gives it."""
+
+    arms: tuple[str, ...]
+    control: str
+    resources: tuple[str, ...]
+    reward_name: str
+    curve: pd.DataFrame
+    """A row for each `budget`, all for one request and judged on unseen rows: the `gain` over the
+    control between `low` and `high`; the `untargeted_gain` of the best mix that ignores features;
+    their difference, `lift`; and the `spend`. The last three have 95% limits too."""
+    single_arms: pd.DataFrame
+    """The gain and spend of giving one arm to everyone, beside its rows and their plain mean."""
+    budget_per_request: Array
+    """The one that `summary()` speaks of by default."""
+    notes: tuple[str, ...]
+    """Reasons to doubt the plan, each of which was also a warning."""
+    encoder: FeatureEncoder
+    model: OutcomeModel
+    is_usable: Any  # (K,)
+    corrections: Array  # (B, m): real over predicted spend
+    dispersions: Array  # (K, m): the variance of a cost over its mean
+
+    def __repr__(self) -> str:
+        return f"<Plan for {len(self.arms)} arms>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def summary(self, budget_per_request: Any = None) -> str:
+        """In plain words: what to expect at this budget, and whether targeting helps."""
+        budget = self.budget_per_request if budget_per_request is None else budget_per_request
+        budget = self._amounts("budget_per_request", budget)
+        point, mix = self.point(budget), self.untargeted_mix(budget)
+        return " ".join(
+            [wording.gain(self, budget, point), wording.targeting(self, point, mix), *self.notes]
+        )
+
+    def assign(
+        self, customers: Any, budget: Any, *, targeted: bool = True, seed: int | None = 0
+    ) -> pd.Series:
+        """An arm's name for each row of a file or DataFrame that has the log's features.
+
+        `budget` is the total for these rows. It is never passed where costs are fixed, and is kept
+        in expectation otherwise. The result's `attrs` hold the expected `"spend"` and its 95%
+        `"spend_interval"`. `targeted=False` gives the best mix at random instead. `seed` breaks ties
+        among rows that look alike.
+        """
+        table = customers if isinstance(customers, Table) else read_table(customers)
+        total = self._amounts("budget", budget)
+        actions, spend, margin = self.choose(self.encoder.transform(table), total, targeted, seed)
+        names, index = np.array(self.arms, object)[actions], None
+        if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
+            every, index = np.full(len(customers), self.control, object), customers.index
+            every[table.row_numbers - 1] = names
+            names = every
+        assigned = pd.Series(names, index, name="arm")
+        limits = np.maximum(spend - margin, 0), spend + margin
+        # pandas compares attrs when it joins Series, which arrays would break.
+        plain = [np.asarray(one_or_many(each)).tolist() for each in (spend, *limits)]
+        assigned.attrs = {"spend": plain[0], "spend_interval": tuple(plain[1:])}
+        return assigned
+
+    def save(self, path: PathLike) -> None:
+        """Write arrays and JSON, which `load_plan` reads."""
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record |= {name: record[name].to_dict("list") for name in _TABLES}
+        record |= {"encoder": self.encoder.record(), "model": asdict(self.model)}
+        saving.write_archive(path, {"plan": record}, FORMAT)
+
+    def choose(
+        self, features: Array, total: Array, targeted: bool, seed: int | None
+    ) -> tuple[Indices, Array, Array]:
+        """For encoded features: the arms, their expected spend, and its 95% margin."""
+        control, each = self.arms.index(self.control), total / len(features)
+        outcomes = over_control(self.model(features), control, self.is_usable)
+        if checks.flag("targeted", targeted):
+            outcomes[..., 1:] *= self._along(self.corrections, each)
+        else:
+            outcomes[..., 0] = self.single_arms["gain"].fillna(0).to_numpy()
+            paid = [relative is not None for relative in self.model.relative_costs]
+            outcomes[..., 1:][..., paid] = outcomes[..., 1:][..., paid].mean(axis=0)
+        (actions,) = allocate(outcomes, total[None], control, generator(seed, "assignment"))
+        use_leftovers(outcomes, actions, total)
+        costs = outcomes[np.arange(len(actions)), actions, 1:]
+        luck = 1.96 * np.sqrt((costs * self.dispersions[actions]).sum(axis=0))
+        low, high = (self._along(self._columns(f"spend_{end}"), each) for end in ("low", "high"))
+        return actions, costs.sum(axis=0), np.hypot(luck, len(actions) * (high - low) / 2)
+
+    def point(self, budget_per_request: Array) -> dict[str, float]:
+        """The curve's row at this budget, by linear interpolation."""
+        values = self._along(self.curve.to_numpy(), budget_per_request)
+        return dict(zip(self.curve.columns, values.tolist(), strict=True))
+
+    def untargeted_mix(self, budget_per_request: Array) -> Array:
+        """The arms' shares in the best mix that ignores the features."""
+        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
+        means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
+        return best_mix(means, budget_per_request, self.arms.index(self.control))
+
+    def _along(self, values: Array, budget: Array) -> Array:
+        """With resources in other proportions than the curve's, the scarcest sets the place."""
+        budgets = self._columns("budget")
+        places = [
+            np.interp(amount, column, np.arange(len(column)))
+            for amount, column in zip(budget, budgets.T, strict=True)
+        ]
+        return np.array([np.interp(min(places), np.arange(len(each)), each) for each in values.T])
+
+    def _columns(self, name: str) -> Array:
+        return np.asarray(self.curve[[name + suffix for suffix in suffixes(self.resources)]])
+
+    def _amounts(self, name: str, given: Any) -> Array:
+        return checks.per_resource(name, given, len(self.resources), self.resources)
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Read a file that `Plan.save` wrote. It can run no code."""
+    archive = saving.read_archive(path, FORMAT)
+    try:
+        record = archive["plan"]
+        record |= {name: pd.DataFrame(record[name]) for name in _TABLES}
+        record |= {name: tuple(record[name]) for name in _TUPLES}
+        record["encoder"] = FeatureEncoder.from_record(record["encoder"])
+        record["model"] = OutcomeModel(
+            **record["model"] | {"basis": Basis(**record["model"]["basis"])}
+        )
+        plan = Plan(**record)
+        plan.choose(np.zeros((1, len(plan.encoder.means))), plan.budget_per_request, True, 0)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged ({checks.show(error)}); save the plan again."
+        ) from error
+    return plan

@@ -1,0 +1,156 @@
+"""The folder that `bwk plan` writes: one offline page, with the plan and its tables beside it."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bwk_gym.data.logs.log import Log
+from bwk_gym.data.reading.table import Table
+from bwk_gym.experiments.report.tables import to_csv
+from bwk_gym.offline import wording
+from bwk_gym.offline.plan import Plan
+from bwk_gym.offline.wording import figure, span
+from bwk_gym.support.atomic import write_atomically
+from bwk_gym.support.style import COLOURS, export, finish, literal, panels
+
+_MOST_ARMS_NAMED = 8
+
+
+def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -> list[str]:
+    """Write the folder, and return the sentences that lead its page."""
+    budget = plan.budget_per_request
+    point = plan.point(budget)
+    actions = plan.choose(log.features, budget * len(log), not wording.prefers_chance(point), 0)[0]
+    shares = np.bincount(actions, minlength=len(plan.arms)) / len(log)
+    answer = [
+        wording.gain(plan, budget, point),
+        f"The plan gives {wording.shares(plan, shares)}.",
+        wording.targeting(plan, point, plan.untargeted_mix(budget)),
+    ]
+    if assigned is not None:
+        answer.append(_totals(plan, point, assigned))
+    # Describing whom a plan favours by chance would invite a story that the log does not tell.
+    traits = wording.traits(log, actions) if point["lift_low"] > 0 else {}
+    image = export(curve_plot(plan), "png")
+    loaders = [
+        jinja2.PackageLoader(f"bwk_gym.{name}", "") for name in ("offline", "experiments.report")
+    ]
+    templates = jinja2.Environment(loader=jinja2.ChoiceLoader(loaders), autoescape=True)
+    page = templates.get_template("plan.html.j2").render(
+        title=f"A budget plan from {Path(log.table.source).name}",
+        answer=answer,
+        warnings=plan.notes,
+        groups=[
+            {
+                "Arm": plan.arms[arm],
+                "Share": wording.percent(shares[arm]),
+                "What sets them apart": "; ".join(traits[arm]) or "Nothing much",
+            }
+            for arm in sorted(
+                traits, key=lambda arm: (plan.arms[arm] == plan.control, -shares[arm])
+            )
+        ],
+        png=base64.b64encode(image).decode(),
+        curve=[_curve_row(row) for row in plan.curve.iloc[1:].itertuples()],
+        arms=[_arm_row(row) for row in plan.single_arms.itertuples()],
+        resources=plan.resources,
+        input_notes=[note for note in log.notes if note not in plan.notes],
+    )
+    plan.save(folder / "plan.npz")
+    write_atomically(folder / "curve.png", image)
+    for name, text in (
+        ("curve.csv", to_csv(plan.curve)),
+        ("arms.csv", to_csv(plan.single_arms)),
+        ("report.html", page),
+    ):
+        write_atomically(folder / name, text.encode())
+    return answer
+
+
+def write_assignments(path: Path, customers: Table, assigned: pd.Series) -> None:
+    """The customers' cells as they were written, and then each one's arm."""
+    name = "arm"
+    while name in customers.names:
+        name = f"planned_{name}"
+    cells = [*map(customers.text, range(len(customers.names))), assigned.tolist()]
+    frame = pd.DataFrame(dict(enumerate(cells))).set_axis([*customers.names, name], axis=1)
+    # A spreadsheet reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
+    text = to_csv(frame)
+    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def curve_plot(plan: Plan) -> Figure:
+    chart, (axes,) = panels(1)
+    curve, arms = plan.curve, plan.single_arms.dropna()
+    for label, prefix, colour, dashes in (
+        ("Targeted by the features", "", 0, "-"),
+        ("Best mix, at random", "untargeted_", 1, "--"),
+    ):
+        low, gain, high = (curve[prefix + name] for name in ("low", "gain", "high"))
+        axes.plot(curve["budget"], gain, dashes, color=COLOURS[colour], label=label)
+        axes.fill_between(curve["budget"], low, high, color=COLOURS[colour], alpha=0.15, lw=0)
+    arms = arms[arms["arm"] != plan.control]
+    groups = [(f"{row.arm} for all", arms[arms["arm"] == row.arm]) for row in arms.itertuples()]
+    for place, (label, rows) in enumerate(
+        groups if len(arms) <= _MOST_ARMS_NAMED else [("One arm for all", arms)]
+    ):
+        reach = [rows["gain"] - rows["low"], rows["high"] - rows["gain"]]
+        look: dict[str, Any] = {
+            "fmt": "osD^"[place % 4],
+            "color": COLOURS[2 + place],
+            "ms": 5,
+            "capsize": 2,
+        }
+        axes.errorbar(rows["spend"], rows["gain"], reach, label=literal(label[:80]), **look)
+    axes.axvline(plan.budget_per_request[0], color="#555555", lw=1, ls=":", label="This budget")
+    axes.axhline(0, color="#555555", lw=0.6)
+    resource = f" ({plan.resources[0]})" * (len(plan.resources) > 1)
+    return finish(
+        chart,
+        f"Budget for each person{resource}",
+        f"Gain in {plan.reward_name[:60]} for each person",
+    )
+
+
+def _totals(plan: Plan, point: dict[str, float], assigned: pd.Series) -> str:
+    count, attrs = len(assigned), assigned.attrs
+    spend, low, high = (
+        wording.amounts(np.atleast_1d(each), plan.resources)
+        for each in (attrs["spend"], *attrs["spend_interval"])
+    )
+    prefix = "untargeted_" * wording.prefers_chance(point)
+    gain, least, most = (count * point[prefix + name] for name in ("gain", "low", "high"))
+    spread = "" if low == high else f" on average (95% limits {low} to {high})"
+    return (
+        f"For the {count:,} people in assignments.csv, the plan spends {spend}{spread}. If they "
+        f"are "
+        f"like those in the log, it gains {figure(gain)} in all "
+        f"({span(least, most)})."
+    )
+
+
+def _curve_row(row: Any) -> dict[str, str]:
+    return {
+        "Budget": figure(row.budget),
+        "Spend": figure(row.spend),
+        "Gain": figure(row.gain),
+        "95% limits": span(row.low, row.high),
+        "At random": figure(row.untargeted_gain),
+        "Added by targeting": f"{figure(row.lift)} ({span(row.lift_low, row.lift_high)})",
+    }
+
+
+def _arm_row(row: Any) -> dict[str, str]:
+    return {
+        "Arm": row.arm,
+        "Rows": f"{row.rows:,}",
+        "Mean in the log": figure(row.mean, 4),
+        "Cost": figure(row.spend),
+        "Gain": figure(row.gain),
+        "95% limits": span(row.low, row.high) if row.low < row.high else "–",
+    }

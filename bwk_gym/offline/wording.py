@@ -1,0 +1,122 @@
+"""A plan's answer in plain words."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bwk_gym.data.features.columns import Categories, Numbers
+from bwk_gym.data.logs.log import Log
+from bwk_gym.support.aliases import Array, Indices
+
+if TYPE_CHECKING:
+    from bwk_gym.offline.plan import Plan
+
+_MOST_TRAITS = 3
+_LEAST_DIFFERENCE = 0.25  # In standard deviations.
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """With so many significant digits, and never an exponent.
+
+    >>> figure(0.012345), figure(12345.6), figure(5), figure(-0.0)
+    ('0.0123', '12,346', '5', '0')
+    """
+    if not math.isfinite(value):
+        return "–"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    text = f"{value:z,.{min(decimals, 12)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share, 2)}%"
+
+
+def span(low: float, high: float) -> str:
+    return f"{figure(low)} to {figure(high)}"
+
+
+def amounts(values: Array, resources: tuple[str, ...]) -> str:
+    if len(resources) == 1:
+        return figure(values[0], 4)
+    return " and ".join(
+        f"{figure(x, 4)} of {name}" for x, name in zip(values, resources, strict=True)
+    )
+
+
+def prefers_chance(point: dict[str, float]) -> bool:
+    """Whether the log shows a gain for the untargeted mix, and none for the plan."""
+    return point["low"] <= 0 < point["untargeted_low"] and point["lift_low"] <= 0
+
+
+def gain(plan: "Plan", budget: Array, point: dict[str, float]) -> str:
+    opening = f"At a budget of {amounts(budget, plan.resources)} for each person"
+    prefix = "untargeted_" * prefers_chance(point)
+    expected, low, high = (point[prefix + name] for name in ("gain", "low", "high"))
+    estimate = f"{figure(expected)} for each person (95% limits {span(low, high)})"
+    if low <= 0:
+        return (
+            f"{opening}, the log shows no clear gain in {plan.reward_name!r} over giving everyone "
+            f"{plan.control!r}: the estimate is {estimate}."
+        )
+    way = "choose people at random and " * bool(prefix)
+    return (
+        f"{opening}, {way}expect {plan.reward_name!r} to rise by {estimate}, over giving everyone "
+        f"{plan.control!r}."
+    )
+
+
+def targeting(plan: "Plan", point: dict[str, float], mix: Array) -> str:
+    at_random = _with_limits(point["untargeted_gain"], point, "untargeted")
+    lift = _with_limits(point["lift"], point, "lift")
+    if point["lift_low"] > 0:
+        return f"Targeting helps: it adds {lift} to the {at_random} of choosing at random."
+    return (
+        f"Targeting does not help, as far as this log can tell: giving {shares(plan, mix)}, chosen "
+        f"at random, gains {at_random}, and choosing by the features changes that by {lift}."
+    )
+
+
+def _with_limits(value: float, point: dict[str, float], name: str) -> str:
+    return f"{figure(value)} ({span(point[f'{name}_low'], point[f'{name}_high'])})"
+
+
+def shares(plan: "Plan", mix: Array) -> str:
+    given = [
+        f"{plan.arms[arm]!r} to {percent(mix[arm])}"
+        for arm in np.argsort(-mix, kind="stable")
+        if mix[arm] > 1e-6 and plan.arms[arm] != plan.control
+    ]
+    if not given:
+        return f"{plan.control!r} to everyone"
+    return f"{' and '.join(filter(None, [', '.join(given[:-1]), given[-1]]))} of people"
+
+
+def traits(log: Log, actions: Indices) -> dict[int, list[str]]:
+    """For each arm that is given, what most sets its rows apart, in the log's own units."""
+    found: dict[int, list[tuple[float, str]]] = {arm: [] for arm in np.unique(actions).tolist()}
+    for part in log.encoder.parts:
+        column = log.table.find(part.name)
+        if isinstance(part, Numbers):
+            values = log.table.numbers(column)[:, None]
+            is_flag = np.isin(values[~np.isnan(values)], (0, 1)).all()
+            forms = [f"{part.name} is yes for" if is_flag else f"{part.name} averages"]
+        elif isinstance(part, Categories):
+            codes, labels = log.table.categories(column)
+            values, is_flag = part.encode(labels).astype(bool)[codes], np.True_
+            forms = [f"{name} for" for name in part.feature_names()]
+        else:
+            continue
+        is_known = ~np.isnan(values[:, 0])
+        values, given = values[is_known], actions[is_known]
+        for arm in np.unique(given).tolist():
+            own, overall = values[given == arm].mean(axis=0), values.mean(axis=0)
+            sizes = (own - overall) / np.maximum(values.std(axis=0), 1e-300)
+            best, show = int(sizes.argmax()), percent if is_flag else lambda x: figure(x, 4)
+            phrase = f"{forms[best]} {show(own[best])} (overall {show(overall[best])})"
+            found[arm].append((abs(sizes[best]), phrase))
+    return {
+        arm: [text for size, text in sorted(each)[::-1][:_MOST_TRAITS] if size > _LEAST_DIFFERENCE]
+        for arm, each in found.items()
+    }
