@@ -8,6 +8,19 @@ from bwk_gym.support.compiled import kernel
 # Until the arms show otherwise, their levels vary by this share of the noise of one reward.
 _FIRST_GUESS = 0.5
 _GUESS_WORTH = 2.0  # Arms
+# Pulls that it takes to believe that an arm is less noisy than the others.
+_QUIET_PULLS = 100.0
+
+
+@kernel
+def cautious_noises(noises: Array, counts: Array, first_noise: float) -> Array:
+    """Rewards that are alike by chance, such as a run of zeros, must not pass for certainty."""
+    total = counts.sum()
+    pooled = (noises * counts).sum() / total
+    if pooled == 0:
+        return np.full(len(noises), first_noise)
+    doubt = np.maximum(pooled - noises, 0) * _QUIET_PULLS / (_QUIET_PULLS + counts)
+    return np.asarray(noises + doubt + first_noise * (2 / (1 + total)) ** 2)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bwk_agents.estimators.shrunk import ShrunkRegression
-from bwk_agents.pacer.beliefs.levels import fit_prior
+from bwk_agents.pacer.beliefs.levels import cautious_noises, fit_prior
 from bwk_agents.pacer.beliefs.outcomes import (
     CHANGED_WORTH,
     LEAST_PULLS,
@@ -117,10 +117,7 @@ class PerArmBelief(OutcomeBelief):
         usual = fit.counts @ centres / fit.counts.sum()
         self.priors[1] = ((usual - centres) * fit.slopes[0]).sum(axis=1)
         dearness = np.log(self.spent @ (1 / self._scales[1:]) / pulls + 1e-4)
-        # The first few rewards may be alike by chance, which must not pass for certainty.
-        self.priors[2] = noises = fit.noises[0] + self._first_noise * max(
-            (2 / (1 + fit.counts.sum())) ** 2, not fit.noises[0].any()
-        )
+        self.priors[2] = noises = cautious_noises(fit.noises[0], fit.counts, self._first_noise)
         levels = fit.centres[:, dim] + self.priors[1]
         self.between = fit_prior(levels, fit.weights, noises, dearness, self.priors[0])
         self._stale = 0, len(pulls)
