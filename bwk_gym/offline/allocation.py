@@ -58,16 +58,16 @@ def _upgrades(
     start = np.where(free.max(axis=1) > 0, free.argmax(axis=1), control)
     rows = rng.permutation(len(gains))
     held, ceiling, steps = start[rows], np.full(len(rows), np.inf), []
+    gains, costs = gains[rows], costs[rows]
     while len(rows):
-        more_gain = gains[rows] - gains[rows, held, None]
-        more_cost = costs[rows] - costs[rows, held, None]
-        slopes = np.divide(more_gain, more_cost, out=np.zeros_like(more_gain), where=more_cost > 0)
+        places = np.arange(len(rows))
+        more_gain, more_cost = gains - gains[places, held, None], costs - costs[places, held, None]
+        slopes = more_gain / np.where(more_cost > 0, more_cost, np.inf)
         best = slopes.argmax(axis=1)
-        (going,) = np.nonzero(slopes[np.arange(len(rows)), best] > 0)
-        rows, held = rows[going], best[going]
-        ceiling = np.minimum(
-            slopes[going, held], ceiling[going]
-        )  # Rounding must not reorder steps.
+        (going,) = np.nonzero(slopes[places, best] > 0)
+        rows, held, gains, costs = (each.take(going, axis=0) for each in (rows, best, gains, costs))
+        # Rounding must not put a row's steps out of order.
+        ceiling = np.minimum(slopes[going, held], ceiling[going])
         steps.append((rows, held, ceiling, more_cost[going, held]))
     rows, arms, slopes, prices = map(np.concatenate, zip(*steps, strict=True))
     order = np.argsort(-slopes, kind="stable")

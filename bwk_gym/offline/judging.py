@@ -36,9 +36,10 @@ class Judge:
         self.scores = self.fitted.predictions.copy()
         self.scores[self._rows, log.actions] += self._weights[:, None] * self.surprises
         self.scores[..., 0] -= self.scores[:, [self.control], 0]
+        self._gains_by_fold = [self.scores[rows, :, 0] for rows in self.fitted.folds]
 
     def plans(self, budgets: Array) -> Any:
-        """(B, n) arms. Each fold has its own share of a budget, so that folds are never compared."""
+        """(B, n) arms. Each fold has its own share of a budget, so folds are never compared."""
         actions = np.empty((len(budgets), len(self.log)), np.int16)
         for rows in self.fitted.folds:
             outcomes = over_control(self.fitted.predictions[rows], self.control, self.is_usable)
@@ -47,7 +48,8 @@ class Judge:
 
     def terms(self, actions: Indices) -> Array:
         """(n, 1 + m), whose means are the gain and spend of these actions."""
-        return np.asarray(self.scores[self._rows, actions])
+        n_rows, n_arms, _ = self.scores.shape
+        return self.scores.reshape(n_rows * n_arms, -1).take(self._rows * n_arms + actions, axis=0)
 
     def limits(
         self, terms: Array, actions: Indices, inflation: float = 1.0
@@ -97,8 +99,8 @@ class Judge:
     def mixed_terms(self, mixes: Array) -> Array:
         """(n,), whose mean is the gain of giving each fold its mix."""
         terms = np.empty(len(self.log))
-        for rows, mix in zip(self.fitted.folds, mixes, strict=True):
-            terms[rows] = self.scores[rows, :, 0] @ mix
+        for rows, gains, mix in zip(self.fitted.folds, self._gains_by_fold, mixes, strict=True):
+            terms[rows] = gains @ mix
         return terms
 
     def lift(self, differences: Array, actions: Indices) -> tuple[float, float, float]:

@@ -71,8 +71,8 @@ class Plan:
 
         `budget` is the total for these rows. It is never passed where costs are fixed, and is kept
         in expectation otherwise. The result's `attrs` hold the expected `"spend"` and its 95%
-        `"spend_interval"`. `targeted=False` gives the best mix at random instead. `seed` breaks ties
-        among rows that look alike.
+        `"spend_interval"`. `targeted=False` gives the best mix at random instead. `seed` breaks
+        ties among rows that look alike.
         """
         table = customers if isinstance(customers, Table) else read_table(customers)
         total = self._amounts("budget", budget)

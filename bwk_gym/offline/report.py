@@ -27,15 +27,21 @@ def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -
     point = plan.point(budget)
     actions = plan.choose(log.features, budget * len(log), not wording.prefers_chance(point), 0)[0]
     shares = np.bincount(actions, minlength=len(plan.arms)) / len(log)
+    # Describing whom a plan favours by chance would invite a story that the log does not tell.
+    traits = wording.traits(log, actions) if point["lift_low"] > 0 else {}
+    given = sorted(traits, key=lambda arm: (plan.arms[arm] == plan.control, -shares[arm]))
+    whom = [
+        f"Among those who get {plan.arms[arm]!r}, {'; '.join(traits[arm])}."
+        for arm in given[:1]
+        if traits[arm]
+    ]
     answer = [
         wording.gain(plan, budget, point),
-        f"The plan gives {wording.shares(plan, shares)}.",
+        " ".join([f"The plan gives {wording.shares(plan, shares)}.", *whom]),
         wording.targeting(plan, point, plan.untargeted_mix(budget)),
     ]
     if assigned is not None:
         answer.append(_totals(plan, point, assigned))
-    # Describing whom a plan favours by chance would invite a story that the log does not tell.
-    traits = wording.traits(log, actions) if point["lift_low"] > 0 else {}
     image = export(curve_plot(plan), "png")
     loaders = [
         jinja2.PackageLoader(f"bwk_gym.{name}", "") for name in ("offline", "experiments.report")
@@ -49,11 +55,9 @@ def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -
             {
                 "Arm": plan.arms[arm],
                 "Share": wording.percent(shares[arm]),
-                "What sets them apart": "; ".join(traits[arm]) or "Nothing much",
+                "What sets them apart": "; ".join(traits[arm]) or "They are much like everyone",
             }
-            for arm in sorted(
-                traits, key=lambda arm: (plan.arms[arm] == plan.control, -shares[arm])
-            )
+            for arm in given
         ],
         png=base64.b64encode(image).decode(),
         curve=[_curve_row(row) for row in plan.curve.iloc[1:].itertuples()],

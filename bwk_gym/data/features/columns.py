@@ -73,7 +73,9 @@ class Categories:
 
     @classmethod
     def fit(cls, name: str, values: Sequence[str]) -> Self:
-        counts = Counter(map(_label, values))
+        counts: Counter[str] = Counter()
+        for value, count in Counter(values).items():
+            counts[_label(value)] += count
         least = min(_LEAST_ROWS, 1 + len(values) // 10)
         ranked = sorted(counts, key=lambda label: (-counts[label], label))[:MOST_CATEGORIES]
         return cls(name, [label for label in ranked if counts[label] >= least])

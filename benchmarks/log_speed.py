@@ -1,0 +1,61 @@
+"""The time and memory of `bwk plan`, beside those of fitting its models alone."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.docs import put_table, real_data
+from benchmarks.real_logs import VOTING
+from bwk_gym import offline
+from bwk_gym.data.logs.model import OutcomeModel, cross_fit
+
+
+def speed() -> None:
+    voters, rows = pd.read_csv(real_data("logs/voting.csv.gz")), []
+    with tempfile.TemporaryDirectory() as folder:
+        for copies in (0.01, 1, 10):
+            path = Path(folder, "voters.csv")
+            part = voters if copies >= 1 else voters.iloc[:: round(1 / copies)]
+            for copy in range(max(int(copies), 1)):
+                again = part.assign(hh_id=part["hh_id"] + copy * len(voters))
+                again.to_csv(path, index=False, header=not copy, mode="a" if copy else "w")
+            seconds, gibibytes = _command(path)
+            n_rows, fitting = _models_alone(path)
+            rows.append(
+                [
+                    f"{n_rows:,}",
+                    f"{seconds:.1f}",
+                    f"{fitting:.2f}",
+                    f"{seconds / fitting:.1f}",
+                    f"{gibibytes:.2f}",
+                ]
+            )
+    columns = ["Rows", "`bwk plan`, s", "Its models alone, s", "Ratio", "Peak memory, GiB"]
+    put_table("logs-speed", pd.DataFrame(rows, columns=columns))
+
+
+def _command(path: Path) -> tuple[float, float]:
+    """Processor seconds, and peak memory."""
+    options = {key: VOTING[key] for key in ("action", "reward", "control", "cluster", "features")}
+    options |= {"cost": VOTING["cost"], "budget-per-request": 5, "out": path.parent / "plan"}
+    command = [sys.executable, "-c", "from bwk_gym.cli import main; main()", "plan", str(path)]
+    command += [f"--{key}={value}" for key, value in options.items()]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("bwk plan failed.")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
+
+
+def _models_alone(path: Path) -> tuple[int, float]:
+    log = offline.read_log(**VOTING | {"path": path})
+    started = time.process_time()
+    cross_fit(log, seed=0)
+    OutcomeModel.fit(log, np.arange(len(log)))
+    return len(log), time.process_time() - started
