@@ -14,7 +14,7 @@ from bwk_gym import offline
 from bwk_gym.experiments.report.statistics import mean_and_margin
 from bwk_gym.support.aliases import Array
 
-LOGS = 200
+LOGS, GENERATED_LOGS = 200, 100
 METHODS = ("ips", "snips", "dr")
 _BUDGET, _CUSTOMERS = 0.2, 5000
 
@@ -107,7 +107,7 @@ def generated() -> None:
     for name, world in WORLDS.items():
         people = world.people(np.random.default_rng(LOGS), 200_000)
         truth = world.successes(people).mean(axis=0)
-        trials = [_trial(world, seed, truth) for seed in range(LOGS)]
+        trials = [_trial(world, seed, truth) for seed in range(GENERATED_LOGS)]
         rows[name] = [f"{mean:.1%}" for mean in np.mean(trials, axis=0)]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     put_table("logs-generated", table.reset_index(names="Log"))

@@ -9,6 +9,7 @@ import pandas as pd
 from bwk_gym.data.features.encoder import FeatureEncoder
 from bwk_gym.data.logs.model import OutcomeModel
 from bwk_gym.data.logs.ridge import Basis
+from bwk_gym.data.reading.notes import doubt
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.offline import wording
@@ -20,7 +21,8 @@ from bwk_gym.support.aliases import Array, Indices, PathLike
 from bwk_gym.support.seeding import generator
 
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
-FORMAT = saving.Format("plan", 1)
+FORMAT = saving.Format("bwk-gym plan", 1)
+_MOST_DRIFT = 0.35  # Of the mean of an encoded feature, which is 0 in the log.
 _TABLES = ("curve", "single_arms")
 _TUPLES = ("arms", "resources", "notes")
 
@@ -75,8 +77,16 @@ class Plan:
         ties among rows that look alike.
         """
         table = customers if isinstance(customers, Table) else read_table(customers)
-        total = self._amounts("budget", budget)
-        actions, spend, margin = self.choose(self.encoder.transform(table), total, targeted, seed)
+        total, features = self._amounts("budget", budget), self.encoder.transform(table)
+        drift = abs(features.mean(axis=0))
+        if drift.max(initial=0) > _MOST_DRIFT + 4 / np.sqrt(len(table)):
+            name = self.encoder.feature_names[drift.argmax()]
+            doubt(
+                table.source,
+                f"These rows are unlike the log's, above all in {name!r}, so the plan's gain may "
+                "not hold for them; check that column's units and spellings.",
+            )
+        actions, spend, margin = self.choose(features, total, targeted, seed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
             every, index = np.full(len(customers), self.control, object), customers.index
@@ -115,9 +125,10 @@ class Plan:
         low, high = (self._along(self._columns(f"spend_{end}"), each) for end in ("low", "high"))
         return actions, costs.sum(axis=0), np.hypot(luck, len(actions) * (high - low) / 2)
 
-    def point(self, budget_per_request: Array) -> dict[str, float]:
+    def point(self, budget_per_request: Any) -> dict[str, float]:
         """The curve's row at this budget, by linear interpolation."""
-        values = self._along(self.curve.to_numpy(), budget_per_request)
+        budget = self._amounts("budget_per_request", budget_per_request)
+        values = self._along(self.curve.to_numpy(), budget)
         return dict(zip(self.curve.columns, values.tolist(), strict=True))
 
     def untargeted_mix(self, budget_per_request: Array) -> Array:

@@ -24,12 +24,12 @@ FORMAT_VERSION = 2
 class Format(NamedTuple):
     """What an archive holds, and the newest version that this release writes and reads."""
 
-    noun: str
+    name: str
     version: int
 
     @property
-    def name(self) -> str:
-        return f"bwk-gym {self.noun}"
+    def noun(self) -> str:
+        return self.name.removeprefix("bwk-gym ")
 
 
 def _saved_names(part: Any) -> list[str]:
@@ -71,7 +71,7 @@ def restore(part: Any, state: Any, any_shape: bool = False) -> Any:
 
 
 def write_archive(path: PathLike, record: dict[str, Any], kind: Format | None = None) -> None:
-    kind = kind or Format("agent", FORMAT_VERSION)
+    kind = kind or Format(FORMAT, FORMAT_VERSION)
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
@@ -93,7 +93,7 @@ def write_archive(path: PathLike, record: dict[str, Any], kind: Format | None = 
 
 
 def read_archive(path: PathLike, kind: Format | None = None) -> dict[str, Any]:
-    kind = kind or Format("agent", FORMAT_VERSION)
+    kind = kind or Format(FORMAT, FORMAT_VERSION)
     content = io.BytesIO(Path(path).read_bytes())
     try:
         archive = np.load(content, allow_pickle=False)

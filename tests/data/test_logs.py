@@ -52,6 +52,13 @@ def test_prices_and_chances():
     )
 
 
+def test_arms_that_look_alike():
+    names = ["Café gift", "Cafe\u0301\xa0gift", "None", "None"]
+    assert offline.read_log({"arm": names, "reward": [0, 1, 0, 1]}).arms == ("Café gift", "None")
+    with pytest.warns(UserWarning, match="'Gift' and 'gift' count as two"):
+        offline.read_log({"arm": ["gift", "Gift"] * 2, "reward": [0, 1, 0, 1]})
+
+
 def test_a_live_services_log_needs_no_arguments():
     frame = pd.DataFrame({"key": list("abcdef"), "arm": ["none", "gift"] * 3, "probability": 0.5})
     frame["reward"], frame["age"] = [0, 1, np.nan, 2, 0, 3], [20, 30, 40, 50, 60, 70]

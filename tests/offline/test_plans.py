@@ -113,6 +113,15 @@ def test_rows_that_look_alike_are_drawn_at_random_and_keep_their_index():
     assert 120 < (assigned.iloc[:500] == "b").sum() < 180
 
 
+def test_customers_in_other_units_bring_a_warning(campaign):
+    world, _, plan = campaign
+    people = world.people(np.random.default_rng(1), 500)
+    with pytest.warns(UserWarning, match="unlike the log's, above all in 'z'"):
+        plan.assign(people.assign(z=people["z"] + 30), 100)
+    with refused("no column 'z'"):
+        plan.assign(people.drop(columns="z"), 100)
+
+
 def test_a_rare_arm_is_never_given():
     frame = {"arm": ["a", "b"] * 50 + ["c"] * 3, "reward": [0, 1] * 50 + [90] * 3}
     with pytest.warns(UserWarning, match="never gives the arm 'c'"):
@@ -147,7 +156,7 @@ def test_saving(campaign, tmp_path):
     with refused("not a saved agent"):
         bwk_gym.load_agent(path)
     for version, complaint in ((1, "damaged"), (2, "upgrade")):
-        saving.write_archive(path, {"plan": {}}, saving.Format("plan", version))
+        saving.write_archive(path, {"plan": {}}, saving.Format("bwk-gym plan", version))
         with refused(complaint):
             offline.load_plan(path)
 

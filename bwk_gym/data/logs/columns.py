@@ -1,6 +1,7 @@
 """The parts of a log, taken from a table's columns one after another."""
 
 import functools
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from bwk_gym.data.features.encoder import table_columns
 from bwk_gym.data.logs.chances import Chances, depends_on_arm
-from bwk_gym.data.logs.log import find_arm, in_order, search_arm
+from bwk_gym.data.logs.log import as_number, find_arm, in_order, search_arm
 from bwk_gym.data.outcomes import labelled
 from bwk_gym.data.prices import by_resource, read_prices
 from bwk_gym.data.reading.names import plain
@@ -29,7 +30,7 @@ class LogColumns:
         self.uses = {"the arm": [whole.find(action)]}
         self.notes: list[str] = []
         self.cautions: list[str] = []
-        self._codes, self._labels = whole.categories(self.uses["the arm"][0])
+        self._codes, self._labels = _as_they_look(*whole.categories(self.uses["the arm"][0]))
         # "None" is a good name for doing nothing; other marks of a gap are gaps.
         is_gap = [
             is_blank(label) and label != str(control) and plain(label) != "none"
@@ -160,9 +161,10 @@ class LogColumns:
                 f"past the limit of {MOST_ARMS:,} arms; group them, or name another column."
             )
         checks.fits_in_memory("Rows × arms", len(self.rows) * len(arms))
-        spellings: dict[str, str] = {}
+        spellings: dict[str | float, str] = {}
         for arm in arms:
-            if (other := spellings.setdefault("".join(arm.casefold().split()), arm)) != arm:
+            form = plain(arm) if np.isnan(as_number(arm)) else as_number(arm)
+            if (other := spellings.setdefault(form, arm)) != arm:
                 self.caution(
                     f"The {listing('arm', [other, arm])} count as two; if they are one, spell "
                     f"them alike."
@@ -178,3 +180,10 @@ class LogColumns:
             if place is None or self._labels[place] in self.arms:
                 named[name if place is None else self._labels[place]] = amount
         return named
+
+
+def _as_they_look(codes: Indices, labels: list[str]) -> tuple[Indices, list[str]]:
+    """Labels that differ only unseen, as by a no-break space, become one."""
+    places: dict[str, int] = {}
+    looks = (" ".join(unicodedata.normalize("NFC", label).split()) for label in labels)
+    return np.array([places.setdefault(look, len(places)) for look in looks])[codes], list(places)
