@@ -69,7 +69,11 @@ def routing() -> None:
 
 def routing_replay() -> None:
     source, rows = Routing(), []
-    layout = {"reward": "score|{arm}", "cost": "cost|{arm}", "features": ["source", "length"]}
+    layout: dict[str, Any] = {
+        "reward": "score|{arm}",
+        "cost": "cost|{arm}",
+        "features": ["source", "length"],
+    }
     logs = [source.log(seed) for seed in range(40)]
     for agent, budget in (("pacer", 2.3e-4), ("pacer", 1.9e-3), ("random", 1.9e-3)):
         sizes: dict[str, Any] = {"horizon": 350, "budget_per_request": budget}

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.docs import put_table, real_data
-from benchmarks.real_logs import VOTING
-from bwk_gym import offline
+from benchmarks.real_logs import VOTING, read
 from bwk_gym.data.logs.model import OutcomeModel, cross_fit
 
 
@@ -54,7 +53,7 @@ def _command(path: Path) -> tuple[float, float]:
 
 
 def _models_alone(path: Path) -> tuple[int, float]:
-    log = offline.read_log(**VOTING | {"path": path})
+    log = read(VOTING | {"path": path})
     started = time.process_time()
     cross_fit(log, seed=0)
     OutcomeModel.fit(log, np.arange(len(log)))

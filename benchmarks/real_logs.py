@@ -38,8 +38,12 @@ INCENTIVES: dict[str, Any] = {
 }
 
 
+def located(arguments: dict[str, Any]) -> dict[str, Any]:
+    return arguments | {"path": real_data("logs") / arguments["path"]}
+
+
 def read(arguments: dict[str, Any]) -> offline.Log:
-    return offline.read_log(**arguments | {"path": real_data(f"logs/{arguments['path']}")})
+    return offline.read_log(**located(arguments))
 
 
 @dataclass(eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """The evidence of docs/logs.md. Each part can be run alone: python -m benchmarks.pages.logs PART"""
 
+import importlib
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import pandas as pd
 import bwk_gym
 from benchmarks import log_coverage, log_speed
 from benchmarks.docs import put_figure, put_table, real_data
-from benchmarks.real_logs import HILLSTROM, INCENTIVES, VOTING, EvenSpend, read
+from benchmarks.real_logs import HILLSTROM, INCENTIVES, VOTING, EvenSpend, located, read
 from bwk_gym import offline
 from bwk_gym.experiments.report.statistics import mean_and_margin
 from bwk_gym.offline.report import curve_plot
@@ -22,16 +23,14 @@ SEEDS = range(8)
 
 
 def open_bandit() -> None:
-    from estimators.bandits import ips, snips
-
     rows = []
     for name in ("bts", "random"):
         frame = pd.read_csv(path := real_data(f"logs/obd-men-{name}.csv.gz"))
         log = offline.read_log(
             path, action="item_id", reward="click", propensity="propensity_score"
         )
-        for method, module in (("ips", ips), ("snips", snips)):
-            theirs = module.Estimator()
+        for method in ("ips", "snips"):
+            theirs = importlib.import_module(f"estimators.bandits.{method}").Estimator()
             for chance, click in zip(frame["propensity_score"], frame["click"], strict=True):
                 theirs.add_example(chance, click, 1 / 34)
             ours = offline.evaluate(log, np.full((len(log), 34), 1 / 34), method)
@@ -97,8 +96,9 @@ def agents() -> None:
         ("E-mails, visits", HILLSTROM, 0.1, 20_000),
         ("Voting", VOTING, 5, 30_000),
     ):
-        log, sizes = read(arguments), {"budget_per_request": budget, "horizon": horizon}
-        env = gym.make("BwK-Logged-v0", **arguments | sizes | {"path": log.table.source})
+        sizes: dict[str, Any] = {"budget_per_request": budget, "horizon": horizon}
+        log = read(arguments)
+        env = gym.make("BwK-Logged-v0", **located(arguments), **sizes)
         replayed, modelled = {}, {}
         for label, agent in (("Pacer", "pacer"), ("Even random spend", EvenSpend)):
             replayed[label] = np.array(
@@ -122,8 +122,8 @@ def agents() -> None:
 
 def resemblance() -> None:
     log = read(arguments := HILLSTROM | {"reward": "spend"})
-    path, rng = log.table.source, np.random.default_rng(0)
-    env: Any = gym.make("BwK-Logged-v0", **arguments | {"path": path, "horizon": 10**6}).unwrapped
+    rng = np.random.default_rng(0)
+    env: Any = gym.make("BwK-Logged-v0", **located(arguments), horizon=10**6).unwrapped
     env.reset(seed=0)
     arm = log.arms.index("Mens E-Mail")
     drawn = np.concatenate([env.draw(rng, 100_000).rewards[:, arm] for _ in range(10)])

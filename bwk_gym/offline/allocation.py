@@ -65,7 +65,8 @@ def _upgrades(
         slopes = more_gain / np.where(more_cost > 0, more_cost, np.inf)
         best = slopes.argmax(axis=1)
         (going,) = np.nonzero(slopes[places, best] > 0)
-        rows, held, gains, costs = (each.take(going, axis=0) for each in (rows, best, gains, costs))
+        rows, held = rows[going], best[going]
+        gains, costs = gains.take(going, axis=0), costs.take(going, axis=0)
         # Rounding must not put a row's steps out of order.
         ceiling = np.minimum(slopes[going, held], ceiling[going])
         steps.append((rows, held, ceiling, more_cost[going, held]))

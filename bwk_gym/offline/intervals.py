@@ -1,6 +1,9 @@
 """95% intervals for a mean of weighted terms, which are often skewed and come in clusters."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from bwk_gym.support.aliases import Array, Indices
@@ -14,7 +17,7 @@ def margins(terms: Array, clusters: Indices, inflation: float = 1.0) -> tuple[fl
     tail is stretched by the first term of the Cornish-Fisher expansion. `inflation` multiplies the
     variance.
     """
-    sums = np.bincount(clusters, terms - terms.mean())
+    sums = np.asarray(np.bincount(clusters, terms - terms.mean()), float)
     count, largest = len(sums), abs(sums).max()
     if largest == 0:
         return 0.0, 0.0
@@ -34,7 +37,7 @@ def interval(terms: Array, clusters: Indices, inflation: float = 1.0) -> tuple[f
     return mean, mean - below, mean + above
 
 
-def effective_size(weights: Array) -> float:
+def effective_size(weights: NDArray[Any]) -> float:
     """How many rows of equal weight would tell as much (Kish's formula)."""
     return float(weights.sum() ** 2 / (weights @ weights))
 

@@ -49,7 +49,8 @@ class Judge:
     def terms(self, actions: Indices) -> Array:
         """(n, 1 + m), whose means are the gain and spend of these actions."""
         n_rows, n_arms, _ = self.scores.shape
-        return self.scores.reshape(n_rows * n_arms, -1).take(self._rows * n_arms + actions, axis=0)
+        flat = self.scores.reshape(n_rows * n_arms, -1)
+        return np.asarray(flat.take(self._rows * n_arms + actions, axis=0))
 
     def limits(
         self, terms: Array, actions: Indices, inflation: float = 1.0
