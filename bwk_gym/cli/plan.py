@@ -82,7 +82,6 @@ def plan(
     from rich.console import Console
     from rich.progress import Progress
 
-    from bwk_gym.data.reading.notes import default_budget
     from bwk_gym.data.reading.reader import read_table
     from bwk_gym.offline import fit_plan, read_log
     from bwk_gym.offline.fitting import STEPS
@@ -120,8 +119,9 @@ def plan(
         if customers:
             write_assignments(written, customers, assigned)
     if amounts is None:
-        rule = "half of what arms picked at random would spend on each person"
-        answer.append(default_budget(fitted.budget_per_request, rule))
+        answer.append(
+            "No budget was given, so it is half of what arms picked at random would spend."
+        )
     if not past.features.size:
         answer.append("There are no features to target by; name some with --features.")
     if past.n_left_out:

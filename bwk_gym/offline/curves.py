@@ -58,7 +58,7 @@ def gain_curve(judge: Judge, budgets: Array, corrections: Array) -> pd.DataFrame
         row: dict[str, Any] = {"budget": budget[0]}
         row |= zip(("gain", "low", "high"), gain, strict=True)
         # Choosing among arms that are much alike is as unsteady as choosing among rows.
-        plain = interval(untargeted, log.clusters, inflation)
+        plain = judge.mixed_limits(untargeted, mix.mean(axis=0), inflation)
         row |= zip(("untargeted_gain", "untargeted_low", "untargeted_high"), plain, strict=True)
         row |= _named("lift", judge.lift(terms[:, 0] - untargeted, actions))
         for resource, suffix in enumerate(suffixes(log.resources)):

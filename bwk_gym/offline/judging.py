@@ -56,9 +56,20 @@ class Judge:
         self, terms: Array, actions: Indices, inflation: float = 1.0
     ) -> tuple[float, float, float]:
         """A gain and its 95% limits."""
-        logged, mean = self.log.actions, float(terms.mean())
+        logged = self.log.actions
         is_telling = (actions != self.control) & ((logged == actions) | (logged == self.control))
-        least = self._reach * least_margin(self._weights * is_telling)
+        return self._limits(terms, is_telling, inflation)
+
+    def mixed_limits(
+        self, terms: Array, mix: Array, inflation: float
+    ) -> tuple[float, float, float]:
+        """The same for a mix of the arms, which takes its share away from the control."""
+        changes = abs(mix - (np.arange(len(mix)) == self.control))
+        return self._limits(terms, changes[self.log.actions], inflation)
+
+    def _limits(self, terms: Array, parts: Any, inflation: float) -> tuple[float, float, float]:
+        """`parts` says how much of each row's outcome enters the terms."""
+        mean, least = float(terms.mean()), self._reach * least_margin(self._weights * parts)
         below, above = margins(terms, self.log.clusters, inflation)
         return mean, mean - max(below, least), mean + max(above, least)
 
