@@ -50,7 +50,7 @@ class LoggedEnv(BudgetEnv):
     - `horizon`: by default the number of rows, up to 10,000.
 
     >>> import gymnasium as gym
-    >>> log = {"arm": ["none", "offer"] * 2, "reward": [1, 2, 1, 4]}
+    >>> log = {"arm": ["none", "offer"] * 2, "reward": [1, 3.5, 1, 2.5]}
     >>> env = gym.make("BwK-Logged-v0", path=log, control="none", cost=1, horizon=10, budget=5)
     >>> round(env.unwrapped.optimum(), 6)
     20.0
