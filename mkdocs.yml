@@ -15,6 +15,9 @@ nav:
       - Pacer: pacer.md
       - Your own data: data.md
       - Your own table: tables.md
+      - Your own log: logs.md
+      - Late feedback and change: change.md
+      - Your own service: live.md
       - Experiments: experiments.md
       - Reinforcement learning: rl.md
   - Problem classes:

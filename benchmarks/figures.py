@@ -18,6 +18,7 @@ PAGES = (
     "pacer",
     "tables",
     "change",
+    "logs",
 )
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Files written at format version 1 must open in every later release. Never write them again."""
+"""Files of a released format must open in every later release. Never write them again."""
 
 import shutil
 from pathlib import Path
@@ -16,7 +16,9 @@ from tests.helpers import small_env
 STORED = Path(__file__).parent / "format_1"
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("agents/*/*.bwk")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(STORED.parent.glob("format_*/agents/*/*.bwk")), ids=lambda path: path.stem
+)
 def test_a_saved_agent_opens_whole_and_plays_on(path, tmp_path):
     agent = bwk_gym.load_agent(path)
     agent.save(tmp_path / "again")
@@ -32,3 +34,16 @@ def test_an_experiment_file_and_its_result_folder_open(tmp_path):
     assert "oa-ucb was tuned" in write_report(folder).read_text("utf-8")
     stored = pd.read_csv(STORED / "results" / "results.csv")
     pd.testing.assert_frame_equal(pd.read_csv(folder / "results.csv")[stored.columns], stored)
+
+
+def test_a_pacer_of_format_1_predicts_from_what_it_had_learnt():
+    path, env = STORED / "agents/BwK-LMMP-v0/pacer.bwk", small_env("BwK-LMMP-v0", horizon=20)
+    stored, agent = (
+        saving.read_archive(path)["state"]["beliefs"]["ridges"],
+        bwk_gym.load_agent(path),
+    )
+    obs, _ = env.reset(seed=0)
+    request_class = max(range(3), key=lambda j: stored[j]["count"])
+    means = agent.beliefs.estimate(obs | {"request_class": request_class}).means
+    then = obs["context"] @ stored[request_class]["coefficients"]
+    assert abs(means - then).mean() < 0.15 * then.mean()

@@ -3,6 +3,7 @@
 Each kind is a plain record, which is fitted once and can be stored as arrays and JSON.
 """
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _KNOTS = 201
 # Past these, a few rows would decide a coefficient, so a column is replaced by its ranks.
 _MOST_SKEW, _MOST_KURTOSIS = 1.0, 6.0
 MOST_CATEGORIES, _LEAST_ROWS = 50, 3
+_UNSEEN = dict.fromkeys(map(ord, "\u200b\ufeff"))  # Marks of no width
 _DAY = 86_400.0
 
 
@@ -42,7 +44,8 @@ class Numbers:
         knots, levels = np.array([present.min(), present.max()]), np.array([0.0, 1.0])
         scores = np.interp(present, knots, levels)
         scores = (scores - scores.mean()) / scores.std()
-        if abs((scores**3).mean()) > _MOST_SKEW or (scores**4).mean() > _MOST_KURTOSIS:
+        squares = scores**2
+        if abs((squares * scores).mean()) > _MOST_SKEW or (squares**2).mean() > _MOST_KURTOSIS:
             ordered = np.sort(present)
             knots = np.unique(ordered[np.linspace(0, len(ordered) - 1, _KNOTS).astype(int)])
             ranks = (ordered.searchsorted(knots) + ordered.searchsorted(knots, "right")) / 2
@@ -94,7 +97,7 @@ class Categories:
 
 
 def _label(value: str) -> str:
-    label = " ".join(value.casefold().split())
+    label = " ".join(unicodedata.normalize("NFKC", value).translate(_UNSEEN).casefold().split())
     # "None" and "NA" are often real answers, or countries.
     return "" if is_blank(label) and not label.isalpha() else label
 
