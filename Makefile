@@ -21,11 +21,11 @@ docs: $(INSTALLED)
 	$(BIN)/mkdocs build --strict --quiet
 
 figures: $(INSTALLED)
-	$(BIN)/python -m benchmarks.figures
+	.ci/postgres run $(BIN)/python -m benchmarks.figures
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[rl,cluster,docs,dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[rl,cluster,live,docs,dev]"
 	touch $@

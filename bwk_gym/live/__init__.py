@@ -1,0 +1,14 @@
+"""An agent behind a durable ledger, for use in a real service."""
+
+try:
+    import sqlalchemy  # noqa: F401
+except ImportError:
+    raise ImportError(
+        'bwk_gym.live needs SQLAlchemy; in the project\'s folder, run pip install ".[live]".'
+    ) from None
+
+from bwk_gym.live.allocator import Allocator
+from bwk_gym.live.database import StorageError
+from bwk_gym.live.results import Decision, Status
+
+__all__ = ["Allocator", "Decision", "Status", "StorageError"]

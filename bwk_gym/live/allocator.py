@@ -1,0 +1,213 @@
+"""The one object that a service holds."""
+
+import datetime as dt
+import time
+import uuid
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, Self
+
+import pandas as pd
+
+from bwk_gym.live import exploring, history, limits, pacing
+from bwk_gym.live.journal import Journal
+from bwk_gym.live.periods import Clock
+from bwk_gym.live.replica import Replica
+from bwk_gym.live.results import Decision, Status, status_of
+from bwk_gym.live.settings import Settings, read_settings
+from bwk_gym.live.store import Store
+from bwk_gym.support.aliases import Array, PathLike
+
+Amounts = float | Sequence[float] | Mapping[str, float]
+
+
+class Allocator:
+    """Gives each request an arm, learns from reports, and never commits more than the budget.
+
+    Get one from `create` or `open`. Threads may share it, and any number of processes may open
+    the same database. Every change is committed before its call returns.
+    """
+
+    def __init__(self, database: PathLike, *, clock: Clock = time.time) -> None:
+        self._store = Store(database, clock)
+        self._encoding = self._store.open()
+        self._replica = Replica(self._encoding.size)
+
+    @classmethod
+    def create(
+        cls,
+        database: PathLike,
+        *,
+        arms: Sequence[str],
+        fallback: str,
+        budget: Amounts,
+        most_cost: float | Mapping[str, Any],
+        requests: int,
+        period: str | None = None,
+        timezone: str = "UTC",
+        sample: Any = None,
+        features: Sequence[str] | str | None = None,
+        text: Sequence[str] | str | None = None,
+        categories: Sequence[str] | str | None = None,
+        expire_after: float | dt.timedelta = 86_400,
+        expired_cost: str = "most",
+        expired_reward: float | None = 0.0,
+        exploration: float | None = None,
+        agent: str = "pacer",
+        agent_params: Mapping[str, Any] | None = None,
+        warm_start: Any = None,
+        seed: int = 0,
+        exist_ok: bool = False,
+        clock: Clock = time.time,
+    ) -> Self:
+        """Set up an allocator in a SQLite file or at a PostgreSQL URL. See docs/live.md."""
+        settings = read_settings(
+            arms=arms,
+            fallback=fallback,
+            budget=budget,
+            most_cost=most_cost,
+            requests=requests,
+            period=period,
+            timezone=timezone,
+            expire_after=expire_after,
+            expired_cost=expired_cost,
+            expired_reward=expired_reward,
+            exploration=exploration,
+            agent=agent,
+            agent_params=agent_params,
+            seed=seed,
+        )
+        store = Store(database, clock)
+        named = {"features": features, "text": text, "categories": categories}
+        encoding = history.fit_encoding(sample, warm_start, **named)
+        limits.check_sizes(len(settings.arms), encoding.size)
+        past = None if warm_start is None else history.read_lessons(warm_start, settings, encoding)
+        Replica(encoding.size).rehearse(settings)
+        is_new = store.create(settings, encoding, past)
+        store.database.close()
+        if not is_new and not exist_ok:
+            raise ValueError(
+                f"{store.database.address.label} already holds an allocator; "
+                "use Allocator.open(), or pass exist_ok=True."
+            )
+        allocator = cls(database, clock=clock)
+        if not is_new:
+            allocator._warn_if_other_than(settings)
+        return allocator
+
+    @classmethod
+    def open(cls, database: PathLike, *, clock: Clock = time.time) -> Self:
+        """Join an allocator that exists, from any process."""
+        return cls(database, clock=clock)
+
+    def decide(
+        self,
+        features: Mapping[str, Any] | None = None,
+        key: str | int | uuid.UUID | None = None,
+        *,
+        exclude: Iterable[str] = (),
+    ) -> Decision:
+        """Choose an arm that is not in `exclude`, and reserve its largest cost.
+
+        A key that has been seen before gets its first decision again. Without one, a key is made.
+        """
+        key = uuid.uuid4().hex if key is None else limits.read_key(key)
+        values, context = self._encoding.read(features)
+        names = [exclude] if isinstance(exclude, str) else list(exclude or ())
+        store, is_agent_used = self._store, False
+        with store.database.lock:
+            if not self._replica.is_rehearsed:
+                self._replica.rehearse(self._settings())
+            try:
+                with store.writing() as journal:
+                    excluded = [journal.settings.removable(name) for name in names]
+                    if known := store.database.rows("decision", key=key):
+                        arm, probability = known[0]
+                    else:
+                        is_agent_used = True
+                        arm, probability = self._choose(journal, context, excluded)
+                        journal.record(key, arm, probability, values, context)
+            except BaseException:
+                if is_agent_used:
+                    self._replica.forget()
+                raise
+        return Decision(key, journal.settings.arms[arm], probability)
+
+    def report(
+        self, key: str | int | uuid.UUID, reward: float, cost: Amounts | None = None
+    ) -> bool:
+        """Settle a decision. Without a `cost`, it pays all that was reserved.
+
+        Returns False, and changes nothing, if the decision has been reported before.
+        """
+        key, reward = limits.read_key(key), limits.read_amount("reward", reward)
+        with self._store.writing() as journal:
+            return journal.report(key, reward, cost)
+
+    def status(self) -> Status:
+        """The present period's spending. It writes nothing."""
+        with self._store.reading() as journal:
+            return status_of(journal.settings, journal.books)
+
+    def log(self) -> pd.DataFrame:
+        """A row for each decision, in order. The reward and cost of a pending one are NaN."""
+        return history.read_log(self._store, self._encoding)
+
+    def add_arm(self, name: str, most_cost: Amounts) -> None:
+        """Offer a new arm, bring back a dropped one, or change an arm's largest cost."""
+        with self._store.writing() as journal:
+            settings = journal.settings.with_arm(name, most_cost)
+            limits.check_sizes(len(settings.arms), self._encoding.size)
+            journal.revise(settings)
+
+    def drop_arm(self, name: str) -> None:
+        """Stop giving an arm. Its pending decisions can still be reported."""
+        with self._store.writing() as journal:
+            journal.revise(journal.settings.without_arm(name))
+
+    def set_budget(self, budget: Amounts) -> None:
+        """Change the budget of this period, and of those that follow."""
+        with self._store.writing() as journal:
+            journal.revise(settings := journal.settings.with_budget(budget))
+            parts = zip(journal.books.free(settings), settings.slack, strict=True)
+            if any(free < -slack for free, slack in parts):
+                journal.cautions.append(
+                    "The new budget is below what is already spent and reserved, "
+                    "so only free arms are given until there is room again."
+                )
+
+    def close(self) -> None:
+        """Let go of the connection. A later call makes a new one."""
+        self._store.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Allocator at {self._store.database.address.label}>"
+
+    def _settings(self) -> Settings:
+        with self._store.reading() as journal:
+            return journal.settings
+
+    def _choose(self, journal: Journal, context: Array, excluded: list[int]) -> tuple[int, float]:
+        settings, books, learner = journal.settings, journal.books, self._replica.current(journal)
+        arms = pacing.fitting_arms(settings, books, excluded)
+        budget, left = pacing.budget_to_plan(settings, books), pacing.requests_left(settings, books)
+        favourite = learner.choose(context, arms, budget, left, books.pending)
+        pace = [amount / left for amount in budget]
+        floors = exploring.floors(settings.exploration, arms, learner.mean_costs(), pace)
+        return exploring.draw(favourite, floors, settings.seed, books.decisions + 1)
+
+    def _warn_if_other_than(self, wanted: Settings) -> None:
+        stored = asdict(self._settings())
+        if names := [name for name, value in asdict(wanted).items() if value != stored[name]]:
+            warnings.warn(
+                f"The allocator exists, and keeps its own {', '.join(names)}; "
+                "change it with set_budget(), add_arm() and drop_arm(), or use a new database.",
+                stacklevel=3,
+            )

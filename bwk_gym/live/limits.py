@@ -1,0 +1,69 @@
+"""The sizes that an allocator takes, and the checks of names and amounts against them."""
+
+import numbers
+import uuid
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.support import checks
+
+MOST_ARMS = 100
+MOST_RESOURCES = 16
+MOST_FEATURES = 500
+# An agent keeps a matrix of features by features for each arm, and a snapshot holds them all.
+MOST_WEIGHTS = 5_000_000
+MOST_REQUEST_BYTES = 100_000
+LONGEST_NAME = 200
+# Agents sum the squares of rewards and costs.
+LARGEST_AMOUNT = 1e18
+
+
+def check_sizes(n_arms: int, n_features: int) -> None:
+    for what, size, most, fix in (
+        ("arms, dropped ones included", n_arms, MOST_ARMS, "use fewer arms"),
+        ("encoded features", n_features, MOST_FEATURES, "name fewer columns in features="),
+        ("arms × features²", n_arms * n_features**2, MOST_WEIGHTS, "use fewer of either"),
+    ):
+        if size > most:
+            raise ValueError(f"That makes {size:,} {what}, past the limit of {most:,}; {fix}.")
+
+
+def read_name(what: str, name: Any) -> str:
+    """Any text that both databases can hold."""
+    if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME:
+        raise ValueError(
+            f"{what} must be text of 1 to {LONGEST_NAME} characters, not {checks.show(name)}."
+        )
+    if "\0" in name or name.encode(errors="replace").decode() != name:
+        raise ValueError(f"{what} {checks.show(name)} holds a NUL or broken Unicode; remove it.")
+    return str.__str__(name)
+
+
+def read_key(key: Any) -> str:
+    is_id = isinstance(key, numbers.Integral | uuid.UUID) and not isinstance(key, bool)
+    return read_name("A key", str(key) if is_id else key)
+
+
+def read_amount(name: str, value: Any, low: float = -LARGEST_AMOUNT) -> float:
+    """Money often comes as a Decimal, and a click as a flag."""
+    if isinstance(value, Decimal | bool | np.bool_):
+        value = float(value)
+    elif isinstance(value, int) and abs(value) > LARGEST_AMOUNT:
+        value = float("inf")  # It may be too large for a float.
+    return checks.number(name, value, low, LARGEST_AMOUNT)
+
+
+def read_amounts(name: str, value: Any, resources: list[str]) -> list[float]:
+    """One for each resource. A single number is refused where it could mean any of several."""
+    if isinstance(value, list | tuple | np.ndarray) or hasattr(value, "keys"):
+        amounts = checks.per_resource(name, value, len(resources), resources).tolist()
+        return [read_amount(name, amount, 0) for amount in amounts]
+    amount = read_amount(name, value, 0)
+    if amount and len(resources) > 1:
+        raise ValueError(
+            f"{name} is one number, but there are {len(resources)} resources; "
+            f"give each by name, as in {{{resources[0]!r}: {amount:g}, …}}."
+        )
+    return [amount] * len(resources)

@@ -1,0 +1,67 @@
+"""What an agent is told of the budget and the traffic, and which arms it may choose from."""
+
+import math
+from collections.abc import Collection
+
+from bwk_gym.live.books import Books
+from bwk_gym.live.settings import Settings
+
+# Spending runs ahead until idle reservations should strand only this share of the budget.
+_STRANDED = 0.01
+_MOST_HASTE = 4.0
+
+
+def fitting_arms(settings: Settings, books: Books, excluded: Collection[int]) -> list[int]:
+    """Those whose largest cost can be reserved. The fallback is always among them."""
+    rooms = [max(a + b, 0.0) for a, b in zip(books.free(settings), settings.slack, strict=True)]
+    return [
+        arm
+        for arm in settings.offered
+        if arm not in excluded and all(map(float.__le__, settings.most_cost[arm], rooms))
+    ]
+
+
+def requests_left(settings: Settings, books: Books) -> float:
+    """This one included."""
+    if books.end is not None:
+        return 1 + books.traffic.to_come(books.progress)
+    left = settings.requests - books.decisions
+    return float(left) if left > 0 else 1 + books.decisions / 10
+
+
+def expected_spend(books: Books) -> list[float]:
+    """What is spent, and what the open reservations will probably come to."""
+    totals = []
+    for spent, reserved, sums in zip(books.spent, books.reserved, books.turnover, strict=True):
+        count, _, paid_waits, held_waits = sums
+        # Weighting by the wait allows for the kind of decision that stays open longest.
+        share = (count * paid_waits / held_waits + 1) / (count + 1) if held_waits else 1.0
+        totals.append(spent[0] + share * reserved[0])
+    return totals
+
+
+def budget_to_plan(settings: Settings, books: Books) -> list[float]:
+    """What will probably be left, and more where reservations call for spending early."""
+    if books.end is None:
+        length, left = float(settings.requests), requests_left(settings, books)
+    else:
+        length = (books.end - books.start) * (1 - books.traffic.since)
+        left = books.end - books.clock
+    parts = zip(settings.budget, expected_spend(books), books.turnover, strict=True)
+    return [max(total - used, 0.0) * _haste(sums, length, left) for total, used, sums in parts]
+
+
+def _haste(turnover: list[float], length: float, left: float) -> float:
+    """Reservations keep idle as much as is spent in a time `lag`.
+
+    Once no more than that is left, only released money can be spent, and the rest decays as
+    exp(−t / lag). That has to begin early enough to leave just `_STRANDED` at the end.
+    """
+    count, paid, paid_waits, held_waits = turnover
+    if not paid:
+        return 1.0
+    lag = (held_waits - paid_waits) / paid * count / (count + 10)
+    if lag <= _STRANDED * length:
+        return 1.0
+    lead = lag * max(math.log(lag / length / _STRANDED) - 1, 0.0)
+    return left / max(left - lead, left / _MOST_HASTE)

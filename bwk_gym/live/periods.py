@@ -1,0 +1,56 @@
+"""The clock, and the days, weeks and months of a time zone."""
+
+import datetime as dt
+import zoneinfo
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from bwk_gym.support import checks
+
+Clock: TypeAlias = Callable[[], float | dt.datetime]
+
+PERIODS = ("day", "week", "month")
+_YEAR_3000 = 32_503_680_000
+
+
+def read_clock(clock: Clock) -> float:
+    """Seconds since 1970."""
+    now: Any = clock() if callable(clock) else None
+    if isinstance(now, dt.datetime) and now.utcoffset() is not None:
+        now = now.timestamp()
+    try:
+        return checks.number("clock", now, 0, _YEAR_3000)
+    except ValueError:
+        raise ValueError(
+            "clock must be a function that returns seconds since 1970, or a datetime with a time "
+            f"zone; it gave {checks.show(now)}."
+        ) from None
+
+
+def read_zone(name: Any) -> dt.tzinfo:
+    try:
+        return dt.UTC if name == "UTC" else zoneinfo.ZoneInfo(name)
+    except (KeyError, OSError, TypeError, ValueError):
+        raise ValueError(
+            f"Unknown timezone {checks.show(name)}; give a name such as 'Europe/Paris' or 'UTC'."
+        ) from None
+
+
+def period_around(now: float, period: str, timezone: str) -> tuple[float, float]:
+    """From one local midnight to another, so a day may have 23 or 25 hours. Weeks start on Monday.
+
+    >>> start, end = period_around(1_711_886_400, "day", "Europe/Paris")  # 31 March 2024
+    >>> (end - start) / 3600
+    23.0
+    """
+    zone = read_zone(timezone)
+    first = dt.datetime.fromtimestamp(now, zone).date()
+    first -= dt.timedelta({"day": 0, "week": first.weekday(), "month": first.day - 1}[period])
+    while True:
+        after = first + dt.timedelta({"day": 1, "week": 7, "month": 31}[period])
+        after = after.replace(day=1) if period == "month" else after
+        start, end = (dt.datetime.combine(d, dt.time(), zone).timestamp() for d in (first, after))
+        # Where clocks go back across midnight, yesterday's date returns after its end.
+        if now < end:
+            return start, end
+        first = after

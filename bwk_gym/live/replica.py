@@ -1,0 +1,111 @@
+"""A worker's copy of the agent, which follows the log: from a snapshot, or else from the start."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.live import schema
+from bwk_gym.live.books import Books
+from bwk_gym.live.journal import Journal
+from bwk_gym.live.learner import Learner
+from bwk_gym.live.packing import pack, unpack
+from bwk_gym.live.settings import Settings
+from bwk_gym.support import saving
+
+# Lessons between snapshots. Large agents wait longer, in proportion to the weights to be written.
+_SNAPSHOT_EVERY, _WEIGHTS_A_LESSON = 1000, 200
+# A new agent is taught at most this many lessons: the latest, shared equally among the arms.
+MOST_RELEARNT = 60_000
+
+
+class Replica:
+    def __init__(self, n_features: int) -> None:
+        self._n_features = n_features
+        self._learner: Learner | None = None
+        self._version: Any = None
+        self.is_rehearsed = False
+
+    def forget(self) -> None:
+        """After a failed transaction, the agent may know what the database does not."""
+        self._learner = None
+
+    def rehearse(self, settings: Settings) -> None:
+        """Try a spare agent. That refuses an unfit one, and compiles code outside the lock."""
+        learner = self._build(settings, [0.0, 1.0], [settings.requests, settings.budget])
+        if privilege := getattr(learner.agent, "privilege", None):
+            raise ValueError(f"{settings.agent} needs a simulator ({privilege}); use 'pacer'.")
+        arms, rng = list(range(min(len(settings.arms), 3))), np.random.default_rng(0)
+        for turn in range(12):
+            context, arm = rng.normal(size=self._n_features), arms[turn % len(arms)]
+            learner.choose(context, arms, settings.budget, 1.0, [1] * len(settings.arms))
+            learner.learn(arm, context, rng.random(), settings.most_cost[arm])
+        if not hasattr(learner.agent, "saved") or not hasattr(learner.agent, "carry_over"):
+            raise ValueError(f"{settings.agent} cannot be stored; derive it from BaseAgent.")
+        self.is_rehearsed = True
+
+    def current(self, journal: Journal) -> Learner:
+        """The agent, once it has learnt all that any worker has been told."""
+        settings, books, learner = journal.settings, journal.books, self._learner
+        every = max(_SNAPSHOT_EVERY, len(settings.arms) * self._n_features**2 // _WEIGHTS_A_LESSON)
+        version = books.revision, books.reward_bounds, books.start
+        is_changed = version != self._version
+        if (
+            learner is None
+            or not books.snapshot_at - every <= learner.lessons <= books.lessons
+            or (is_changed and learner.shape != Learner.shape_of(settings, books.reward_bounds))
+        ):
+            learner, is_changed = self._restored(journal), True
+        if is_new := learner is None:
+            learner = self._relearnt(journal)
+        assert learner is not None
+        if is_changed:
+            learner.go_on(settings, books.start, _plan(settings, books))
+        while learner.lessons < books.lessons:
+            rows = journal.database.rows("lessons", after=learner.lessons, rows=schema.PAGE)
+            _teach(learner, rows)
+            learner.lessons = rows[-1][0] if len(rows) == schema.PAGE else books.lessons
+        if is_new or books.lessons - books.snapshot_at >= every:
+            record = {"shape": learner.shape, "plan": learner.plan}
+            journal.database.run(
+                "set snapshot", agent=pack(record | {"state": saving.snapshot(learner)})
+            )
+            books.snapshot_at = books.lessons
+        self._learner, self._version = learner, version
+        return learner
+
+    def _build(self, settings: Settings, reward_bounds: list[float], plan: Any) -> Learner:
+        return Learner(settings, self._n_features, Learner.shape_of(settings, reward_bounds), plan)
+
+    def _restored(self, journal: Journal) -> Learner | None:
+        """None unless there is a snapshot of an agent of the right shape."""
+        if (content := journal.database.value("snapshot")) is None:
+            return None
+        try:
+            record = unpack(content)
+            learner = self._build(journal.settings, journal.books.reward_bounds, record["plan"])
+            if record["shape"] != learner.shape:
+                return None
+            saving.restore(learner, record["state"])
+        except (KeyError, TypeError, ValueError):
+            journal.cautions.append("The agent's snapshot was unreadable, so it relearnt the log.")
+            return None
+        return learner
+
+    def _relearnt(self, journal: Journal) -> Learner:
+        settings, books = journal.settings, journal.books
+        learner = self._build(settings, books.reward_bounds, _plan(settings, books))
+        each = MOST_RELEARNT // len(settings.arms)
+        _teach(learner, journal.database.rows("recent lessons", each=each))
+        learner.lessons = books.lessons
+        return learner
+
+
+def _plan(settings: Settings, books: Books) -> list[Any]:
+    """The horizon and the budget of the whole period."""
+    return [max(round(sum(books.traffic.forecast)), 1), settings.budget]
+
+
+def _teach(learner: Learner, rows: list[Any]) -> None:
+    for _, arm, context, reward, cost in rows:
+        learner.learn(arm, np.frombuffer(context, "<f8"), reward, json.loads(cost))
