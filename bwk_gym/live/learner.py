@@ -96,6 +96,6 @@ class Learner:
             "budget": np.array(budget),
             "rounds_left": np.array([float(left)]),
             "demand_forecast": np.array([max(float(problem.horizon), left)]),
-            "demand_seen": np.array([max(problem.horizon - left, 0.0)]),
+            "demand_seen": np.array([max(problem.horizon - left, 0)], float),
             "action_mask": mask,
         }
