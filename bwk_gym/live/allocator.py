@@ -10,8 +10,11 @@ from typing import Any, Self
 
 import pandas as pd
 
+from bwk_gym.data.reading.reader import read_table
 from bwk_gym.live import exploring, history, limits, pacing
+from bwk_gym.live.features import Encoding
 from bwk_gym.live.journal import Journal
+from bwk_gym.live.past import Past
 from bwk_gym.live.periods import Clock
 from bwk_gym.live.replica import Replica
 from bwk_gym.live.results import Decision, Status, status_of
@@ -80,11 +83,15 @@ class Allocator:
         )
         store = Store(database, clock)
         named = {"features": features, "text": text, "categories": categories}
-        encoding = history.fit_encoding(sample, warm_start, **named)
+        past = None if warm_start is None else Past(warm_start, settings.resources)
+        if past is not None and sample is None:
+            encoding = Encoding.fit(past.table, **past.described(named))
+        else:
+            encoding = Encoding.fit(None if sample is None else read_table(sample), **named)
         limits.check_sizes(len(settings.arms), encoding.size)
-        past = None if warm_start is None else history.read_lessons(warm_start, settings, encoding)
+        lessons = None if past is None else past.lessons(settings.arms, encoding)
         Replica(encoding.size).rehearse(settings)
-        is_new = store.create(settings, encoding, past)
+        is_new = store.create(settings, encoding, lessons)
         store.database.close()
         if not is_new and not exist_ok:
             raise ValueError(

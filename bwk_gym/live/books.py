@@ -58,9 +58,11 @@ class Books:
         if settings.period:
             start, end = period_around(now, settings.period, settings.timezone)
             since = (now - start) / (end - start)
-        sums = ([[0.0] * size for _ in settings.resources] for size in (2, 2, 4))
+        spent, reserved, turnover = (
+            [[0.0] * size for _ in settings.resources] for size in (2, 2, 4)
+        )
         traffic = Traffic.guessed(settings.requests, since)
-        return cls(now, start, end, traffic, [0] * len(settings.arms), *sums)
+        return cls(now, start, end, traffic, [0] * len(settings.arms), spent, reserved, turnover)
 
     @classmethod
     def from_json(cls, text: str) -> Self:

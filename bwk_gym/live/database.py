@@ -58,7 +58,8 @@ class Database:
     def create_tables(self) -> None:
         dialect = self._driver.dialect
         for table in schema.tables.sorted_tables:
-            for part in (CreateTable(table), *map(CreateIndex, table.indexes)):
+            parts: list[Any] = [CreateTable(table), *map(CreateIndex, table.indexes)]
+            for part in parts:
                 self._cursor.execute(str(part.compile(dialect=dialect)))
 
     @contextlib.contextmanager

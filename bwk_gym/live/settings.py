@@ -119,6 +119,7 @@ def _read_bounds(most_cost: Any, arms: list[str], free: int, resources: list[str
     """(K, m), from prices by arm within each resource, or amounts by resource within each arm."""
     is_named = hasattr(most_cost, "keys")
     given = dict(most_cost) if is_named else {}
+    columns: dict[str, Any]
     if not is_named:
         columns = dict.fromkeys(
             resources, limits.read_amounts("most_cost", most_cost, resources)[0]

@@ -26,7 +26,7 @@ class Store:
         self._revision = -1
         self._settings: Settings | None = None
 
-    def create(self, settings: Settings, encoding: Encoding, past: Any) -> bool:
+    def create(self, settings: Settings, encoding: Encoding, lessons: Any) -> bool:
         """All of it or nothing. Returns False if there is an allocator already."""
         database, path = self.database, self.database.address.path
         if path and not path.parent.is_dir():
@@ -36,8 +36,8 @@ class Store:
                 return False
             database.create_tables()
             books = Books.opened(settings, read_clock(self._clock))
-            if past is not None:
-                Journal(database, settings, books).record_past(*past)
+            if lessons is not None:
+                Journal(database, settings, books).record_past(*lessons)
             fixed = {"version": schema.VERSION, "encoding": pack(encoding.record())}
             database.run("add allocator", settings=settings.as_json(), **fixed)
             database.run("add books", totals=books.as_json())
