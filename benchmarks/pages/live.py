@@ -25,7 +25,7 @@ def publish() -> None:
     opening()
 
 
-def _routed(table: pd.DataFrame, budget: float, orders: list[Any], seed: int) -> list[float]:
+def routed(table: pd.DataFrame, budget: float, orders: list[Any], seed: int) -> list[float]:
     """The mean score and the share of the budget used, on a day for each list of rows."""
     costs, now, results = table.filter(like="cost|").max(), [_APRIL], []
     most_cost = {name.removeprefix("cost|"): cost for name, cost in costs.items()}
@@ -64,7 +64,7 @@ def routing_scores() -> None:
         for seed in SEEDS:
             agent = bwk_gym.make_agent("pacer", envs[0], seed)
             scores = [bwk_gym.rollout(e, agent, seed).reward / e.problem.horizon for e in envs]
-            runs.append(scores + _routed(table, budget, [env._order for env in envs], seed))
+            runs.append(scores + routed(table, budget, [env._order for env in envs], seed))
         simulated_val, simulated, live_val, _, live, used = np.transpose(runs)
         gaps = interval(live - simulated), interval(live_val - simulated_val)
         means = f"{simulated.mean():.4f}", f"{live.mean():.4f}"

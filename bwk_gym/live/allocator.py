@@ -121,7 +121,7 @@ class Allocator:
         """
         key = uuid.uuid4().hex if key is None else limits.read_key(key)
         values, context = self._encoding.read(features)
-        names = [exclude] if isinstance(exclude, str) else list(exclude or ())
+        names = limits.read_exclusions(exclude)
         store, is_agent_used = self._store, False
         with store.database.lock:
             if not self._replica.is_rehearsed:

@@ -2,6 +2,7 @@
 
 import numbers
 import uuid
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -44,6 +45,12 @@ def read_name(what: str, name: Any) -> str:
 def read_key(key: Any) -> str:
     is_id = isinstance(key, numbers.Integral | uuid.UUID) and not isinstance(key, bool)
     return read_name("A key", str(key) if is_id else key)
+
+
+def read_exclusions(exclude: Any) -> list[Any]:
+    if exclude is not None and not isinstance(exclude, Iterable):
+        raise ValueError(f"exclude must list the names of arms, not {checks.show(exclude)}.")
+    return [exclude] if isinstance(exclude, str) else [] if exclude is None else list(exclude)
 
 
 def read_amount(name: str, value: Any, low: float = -LARGEST_AMOUNT) -> float:

@@ -1,0 +1,71 @@
+"""A small shop with a clock of its own, and the checks that its tests share."""
+
+import datetime as dt
+import multiprocessing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bwk_gym.live import Allocator
+from tests.helpers import PATIENCE
+
+HOUR, DAY = 3600.0, 86_400.0
+APRIL = dt.datetime(2024, 4, 1, tzinfo=dt.UTC).timestamp()
+PRICES = {"none": 0.0, "5 off": 5.0, "10 off": 10.0}
+CUSTOMERS = pd.DataFrame({"age": range(20, 80), "region": ["north", "south"] * 30})
+ANN = {"age": 31, "region": "north"}
+
+
+class Clock:
+    def __init__(self, now=APRIL):
+        self.now = now
+
+    def __call__(self):
+        return self.now
+
+
+def create(database, clock, **arguments):
+    usual = {"arms": list(PRICES), "fallback": "none", "most_cost": PRICES}
+    usual |= {"budget": 100, "requests": 100, "clock": clock}
+    return Allocator.create(database, **usual | arguments)
+
+
+def give(shop, arm):
+    """A decision for `arm`, in a shop that picks arms at random."""
+    others = [name for name in shop.status().arms if name not in (arm, "none")]
+    for _ in range(100):
+        if (decision := shop.decide(exclude=others)).arm == arm:
+            return decision.key
+        shop.report(decision.key, 0)
+    raise AssertionError(f"{arm} is never given")
+
+
+def money(shop):
+    status = shop.status()
+    return status.spent[0], status.reserved[0], status.remaining[0]
+
+
+def assert_books_match_log(shop):
+    status, log = shop.status(), shop.log()
+    current = log[log["decided_at"] >= status.start]
+    pending = current[current["settled_by"] == "pending"]
+    assert log["key"].is_unique
+    assert (status.decisions, status.pending) == (len(log), (log["settled_by"] == "pending").sum())
+    assert status.spent[0] == pytest.approx(current["cost"].sum())
+    assert status.reserved[0] == pytest.approx(pending["arm"].map(PRICES).sum())
+    assert np.all(status.spent + status.reserved <= status.budget)
+
+
+def fork(work, *arguments):
+    if "fork" not in multiprocessing.get_all_start_methods():
+        pytest.skip("this system cannot fork")
+    process = multiprocessing.get_context("fork").Process(target=work, args=arguments, daemon=True)
+    process.start()
+    return process
+
+
+def finish(*processes):
+    for process in processes:
+        process.join(PATIENCE)
+        assert process.exitcode == 0
