@@ -205,7 +205,8 @@ class Allocator:
         settings, books, learner = journal.settings, journal.books, self._replica.current(journal)
         arms = pacing.fitting_arms(settings, books, excluded)
         budget, left = pacing.budget_to_plan(settings, books), pacing.requests_left(settings, books)
-        favourite = learner.choose(context, arms, budget, left, books.pending)
+        open_arms = [settings.fallback] if pacing.is_blindly_ahead(settings, books, left) else arms
+        favourite = learner.choose(context, open_arms, budget, left, books.pending)
         pace = [amount / left for amount in budget]
         floors = exploring.floors(settings.exploration, arms, learner.mean_costs(), pace)
         return exploring.draw(favourite, floors, settings.seed, books.decisions + 1)

@@ -29,6 +29,15 @@ def requests_left(settings: Settings, books: Books) -> float:
     return float(left) if left > 0 else 1 + books.decisions / 10
 
 
+def is_blindly_ahead(settings: Settings, books: Books, left: float) -> bool:
+    """Until the first outcome, an agent cannot know its costs, so reservations keep to the pace."""
+    if books.lessons:
+        return False
+    to_come = (left - 1) / (books.decisions - books.earlier_decisions + left)
+    parts = zip(books.free(settings), settings.budget, strict=True)
+    return any(free < to_come * budget for free, budget in parts)
+
+
 def expected_spend(books: Books) -> list[float]:
     """What is spent, and what the open reservations will probably come to."""
     totals = []

@@ -38,7 +38,7 @@ class Replica:
         arms, rng = list(range(min(len(settings.arms), 3))), np.random.default_rng(0)
         for turn in range(12):
             context, arm = rng.normal(size=self._n_features), arms[turn % len(arms)]
-            learner.choose(context, arms, settings.budget, 1.0, [1] * len(settings.arms))
+            learner.choose(context, arms, settings.budget, 808.0 - turn, [1] * len(settings.arms))
             learner.learn(arm, context, rng.random(), settings.most_cost[arm])
         if not hasattr(learner.agent, "saved") or not hasattr(learner.agent, "carry_over"):
             raise ValueError(f"{settings.agent} cannot be stored; derive it from BaseAgent.")

@@ -53,7 +53,7 @@ def assert_books_match_log(shop):
     assert log["key"].is_unique
     assert (status.decisions, status.pending) == (len(log), (log["settled_by"] == "pending").sum())
     assert status.spent[0] == pytest.approx(current["cost"].sum())
-    assert status.reserved[0] == pytest.approx(pending["arm"].map(PRICES).sum())
+    assert status.reserved[0] == sum(PRICES[arm] for arm in pending["arm"])
     assert np.all(status.spent + status.reserved <= status.budget)
 
 

@@ -49,7 +49,7 @@ def test_odd_names_stay_data(database, clock):
     sample = pd.DataFrame({names[1]: names * 5, "$array": range(20)})
     arguments = {"arms": names, "fallback": names[0], "most_cost": dict.fromkeys(names[1:], 1)}
     shop = create(database, clock, sample=sample, exploration=1, **arguments)
-    arms = [shop.decide({names[1]: name, "$array": 1}, key=name).arm for name in names]
+    arms = [shop.decide({names[1]: name, "$array": len(name)}, key=name).arm for name in names]
     assert all(shop.report(name, Decimal("0.1"), 0) for name in names)
     log = Allocator.open(database, clock=clock).log()
     assert (log["key"].tolist(), log["arm"].tolist()) == (names, arms)

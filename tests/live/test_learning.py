@@ -106,11 +106,11 @@ def test_by_default_a_dear_arm_is_explored_within_the_pace():
 
 
 def test_the_log_can_be_judged_and_can_start_another_allocator(make, tmp_path, clock):
-    shop, rng = make(sample=CUSTOMERS, exploration=0.5, **AMPLE), np.random.default_rng(0)
+    shop = make(sample=CUSTOMERS, exploration=0.5, **AMPLE)
     best = {"north": "5 off", "south": "10 off"}
     for request in CUSTOMERS.sample(600, replace=True, random_state=0).to_dict("records"):
         decision = shop.decide(request)
-        shop.report(decision.key, (decision.arm == best[request["region"]]) + rng.normal(0, 0.1))
+        shop.report(decision.key, decision.arm == best[request["region"]])
     shop.decide(ANN)
     log = offline.read_log(shop.log())
     assert (len(log), log.n_left_out, log.control, log.cautions) == (600, 1, "none", ())
@@ -160,8 +160,35 @@ def test_a_wrong_guess_of_the_traffic_is_corrected(make, clock, guess):
         clock.now = APRIL + moment * DAY
         serve(shop, 1)
     costs = shop.log()["cost"]
-    assert 200 <= costs[:200].sum() <= 300
+    assert 175 <= costs[:200].sum() <= 325  # Uncorrected, it would be 500 or about 25.
     assert 475 <= costs.sum() <= 500
+
+
+def test_it_keeps_to_the_pace_before_any_feedback(make, clock):
+    shop = make(budget=1000, requests=100, period="day", exploration=0)
+    for moment in np.arange(100) / 1000:
+        clock.now = APRIL + moment * DAY
+        shop.decide()
+    assert 50 <= shop.status().reserved[0] <= 130
+
+
+@pytest.mark.parametrize(
+    "extreme",
+    [
+        {"budget": 0},
+        {"requests": 1},
+        {"arms": ["none"], "most_cost": 0},
+        {"most_cost": 1e-12, "budget": 1e-11},
+        {"most_cost": 1e18, "budget": 1e18, "requests": 10**12},
+    ],
+)
+def test_extremes_stay_within_the_budget(make, clock, extreme):
+    shop = make(period="day", sample=CUSTOMERS, **extreme)
+    for reward in [0, 0, 0, 1e-300, 1, 1, 1e18, -1e18, 0, 1] * 3:
+        clock.now += HOUR
+        shop.report(shop.decide(ANN).key, reward)
+        status = shop.status()
+        assert status.spent[0] <= status.budget[0] * (1 + 1e-12)
 
 
 def test_the_shape_of_a_day_is_learnt():

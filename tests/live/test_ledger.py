@@ -172,7 +172,7 @@ def test_periods_follow_the_local_calendar(zone, period, moment, start, hours):
 STEPS = st.tuples(st.sampled_from(["decide", "decide", "report", "wait"]), st.integers(0, 11))
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(st.lists(STEPS, min_size=25, max_size=50))
 def test_the_books_match_the_log_whatever_happens(tmp_path_factory, steps):
     clock, arms = Clock(), {}

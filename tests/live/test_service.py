@@ -71,9 +71,13 @@ def test_schema_version_1_opens_and_goes_on(path):
     """Never write schema_1.sql again: it stands for users' databases."""
     run_sql(path, Path(__file__).with_name("schema_1.sql").read_text("utf-8"))
     shop = Allocator.open(path, clock=lambda: APRIL + 40 * HOUR)
-    assert money(shop) == MONEY
-    assert shop.log()["settled_by"].value_counts().to_dict() == COUNTS
-    assert shop.decide(ANN, key="visit-39").arm == ARM
+    assert money(shop) == (75.0, 10.0, 215.0)
+    assert shop.log()["settled_by"].value_counts().to_dict() == {
+        "report": 36,
+        "expiry": 2,
+        "pending": 2,
+    }
+    assert shop.decide(ANN, key="visit-39").arm == "5 off"
     assert shop.decide(ANN).arm == "5 off"
     assert shop.report("visit-39", 3, 1)
     assert_books_match_log(shop)
