@@ -89,24 +89,25 @@ def coupon_run(period: str | None, days: int, guess: float, is_silent: bool, see
             clock=lambda: now[0],
         )
         committed = 0.0
-        requests = live_speed.customers(n, seed).to_dict("records")
-        for place, (moment, request) in enumerate(
-            zip([*times, np.inf], [*requests, {}], strict=True)
-        ):
+
+        def report_until(moment: float) -> None:
             while due and due[0][0] <= moment:
-                now[0], *outcome = heapq.heappop(due)
-                shop.report(*outcome)
-            if place < n:
-                now[0] = moment
-                decision = shop.decide(request)
-                price = {"none": 0.0, "5 off": 5.0, "10 off": 10.0}[decision.arm]
-                is_used = rng.random() < (0.1 if price else 0.02)
-                if is_used or not is_silent:
-                    paid = is_used * (30 + 2 * price), is_used * price
-                    heapq.heappush(due, (moment + rng.uniform(2, 10) * _HOUR, decision.key, *paid))
-                if place % 10 == 0:
-                    status = shop.status()
-                    committed = max(committed, status.spent[0] + status.reserved[0])
+                now[0], key, reward, cost = heapq.heappop(due)
+                shop.report(key, reward, cost)
+
+        for place, request in enumerate(live_speed.customers(n, seed).to_dict("records")):
+            report_until(moment := times[place])
+            now[0] = moment
+            decision = shop.decide(request)
+            price = {"none": 0.0, "5 off": 5.0, "10 off": 10.0}[decision.arm]
+            is_used = rng.random() < (0.1 if price else 0.02)
+            if is_used or not is_silent:
+                paid = is_used * (30 + 2 * price), is_used * price
+                heapq.heappush(due, (moment + rng.uniform(2, 10) * _HOUR, decision.key, *paid))
+            if place % 10 == 0:
+                status = shop.status()
+                committed = max(committed, status.spent[0] + status.reserved[0])
+        report_until(np.inf)
         costs = shop.log()["cost"]
         shop.close()
     return np.array([costs[: n // 2].sum(), costs.sum(), committed]) / budget

@@ -35,6 +35,11 @@ class Replica:
         learner = self._build(settings, [0.0, 1.0], [settings.requests, settings.budget])
         if privilege := getattr(learner.agent, "privilege", None):
             raise ValueError(f"{settings.agent} needs a simulator ({privilege}); use 'pacer'.")
+        if hasattr(learner.agent, "pretrain_steps"):
+            raise ValueError(
+                f"{settings.agent} learns only from its own choices, and not from a log that "
+                "workers share; use 'pacer'."
+            )
         arms, rng = list(range(min(len(settings.arms), 3))), np.random.default_rng(0)
         for turn in range(12):
             context, arm = rng.normal(size=self._n_features), arms[turn % len(arms)]

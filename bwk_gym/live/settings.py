@@ -87,7 +87,9 @@ def read_settings(
     named = checks.keys_given(budget) or by_resource(most_cost)
     resources = [limits.read_name("A resource's name", name).strip() for name in named]
     if not checks.keys_given(budget) and set(resources) <= set(arms) and resources != ["cost"]:
-        raise ValueError("most_cost names resources; name them in budget too, as a dictionary.")
+        raise ValueError(
+            "most_cost must give each arm a number; for several resources, name them in budget too."
+        )
     if len(resources) > limits.MOST_RESOURCES:
         raise ValueError(
             f"An allocator takes {limits.MOST_RESOURCES} resources at most; use fewer."
@@ -155,7 +157,7 @@ def _read_rules(**rules: Any) -> dict[str, Any]:
         ) from None
     period, reward, floor = rules["period"], rules["expired_reward"], rules["exploration"]
     return {
-        "requests": checks.whole("requests", rules["requests"]),
+        "requests": checks.whole("requests", limits.read_amount("requests", rules["requests"], 1)),
         "period": None if period is None else checks.one_of("period", period, PERIODS),
         "timezone": rules["timezone"],
         "expire_after": checks.positive(

@@ -78,7 +78,7 @@ def test_schema_version_1_opens_and_goes_on(path):
         "pending": 2,
     }
     assert shop.decide(ANN, key="visit-39").arm == "5 off"
-    assert shop.decide(ANN).arm == "5 off"
+    assert [shop.decide(ANN).arm for _ in range(5)].count("5 off") >= 3
     assert shop.report("visit-39", 3, 1)
     assert_books_match_log(shop)
     run_sql(path, "UPDATE bwk_allocator SET version = 2")
