@@ -14,7 +14,7 @@ from bwk_gym import offline
 from bwk_gym.experiments.report.statistics import mean_and_margin
 from bwk_gym.support.aliases import Array
 
-LOGS = 200
+LOGS, GENERATED_LOGS = 200, 100
 METHODS = ("ips", "snips", "dr")
 _BUDGET, _CUSTOMERS = 0.2, 5000
 
@@ -69,7 +69,11 @@ def routing() -> None:
 
 def routing_replay() -> None:
     source, rows = Routing(), []
-    layout = {"reward": "score|{arm}", "cost": "cost|{arm}", "features": ["source", "length"]}
+    layout: dict[str, Any] = {
+        "reward": "score|{arm}",
+        "cost": "cost|{arm}",
+        "features": ["source", "length"],
+    }
     logs = [source.log(seed) for seed in range(40)]
     for agent, budget in (("pacer", 2.3e-4), ("pacer", 1.9e-3), ("random", 1.9e-3)):
         sizes: dict[str, Any] = {"horizon": 350, "budget_per_request": budget}
@@ -107,7 +111,7 @@ def generated() -> None:
     for name, world in WORLDS.items():
         people = world.people(np.random.default_rng(LOGS), 200_000)
         truth = world.successes(people).mean(axis=0)
-        trials = [_trial(world, seed, truth) for seed in range(LOGS)]
+        trials = [_trial(world, seed, truth) for seed in range(GENERATED_LOGS)]
         rows[name] = [f"{mean:.1%}" for mean in np.mean(trials, axis=0)]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     put_table("logs-generated", table.reset_index(names="Log"))
