@@ -150,7 +150,9 @@ class Allocator:
         """
         key, reward = limits.read_key(key), limits.read_amount("reward", reward)
         with self._store.writing() as journal:
-            return journal.report(key, reward, cost)
+            is_counted = journal.report(key, reward, cost)
+        self._replica.own_lesson = journal.lesson
+        return is_counted
 
     def status(self) -> Status:
         """The present period's spending. It writes nothing."""

@@ -42,6 +42,11 @@ class Database:
     def run(self, statement: str, **values: Any) -> None:
         self._cursor.execute(self._sql[statement], self._defaults[statement] | values)
 
+    def run_both(self, first: str, second: str, **values: Any) -> None:
+        """Two changes to different tables, in one round trip where there is a server."""
+        for statement in self._driver.joined(self._sql[first], self._sql[second]):
+            self._cursor.execute(statement, values)
+
     def run_many(self, statement: str, rows: Sequence[dict[str, Any]]) -> None:
         self._cursor.executemany(self._sql[statement], rows)
 

@@ -45,6 +45,9 @@ class Sqlite:
         first = books if mode == "write" else "PRAGMA schema_version"
         return cursor.execute(first).fetchall()[0][0]
 
+    def joined(self, first: str, second: str) -> list[str]:
+        return [first, second]
+
     def commit(self, cursor: Any) -> None:
         cursor.execute("COMMIT")
 
@@ -88,6 +91,9 @@ class Postgres:
         lock = books if mode == "write" else f"SELECT pg_advisory_xact_lock({_CREATION_LOCK})"
         cursor.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}", prepare=False).nextset()
         return cursor.fetchone()[0]
+
+    def joined(self, first: str, second: str) -> list[str]:
+        return [f"WITH beside AS ({first}) {second}"]
 
     def commit(self, cursor: Any) -> None:
         cursor.connection.commit()

@@ -22,13 +22,16 @@ class Journal:
     books: Books
     cautions: list[str] = field(default_factory=list)
     """Warnings wait for the commit, since a program may have turned them into errors."""
+    lesson: tuple[Any, ...] | None = None
+    """What a report teaches, as the log will hold it."""
+    _last_change: tuple[str, dict[str, Any]] | None = None
 
     def record(self, key: str, arm: int, probability: float, features: str, context: Array) -> None:
         books, reserved = self.books, self.settings.most_cost[arm]
         books.reserve(arm, reserved)
         row = {"number": books.decisions, "key": key, "decided_at": books.clock, "arm": arm}
         row |= {"probability": probability, "features": features, "reserved": json.dumps(reserved)}
-        self.database.run("add decision", **_BLANK_ROW | row | {"context": _stored(context)})
+        self._last_change = "add decision", _BLANK_ROW | row | {"context": _stored(context)}
 
     def record_past(self, arms: Any, contexts: Array, rewards: Array, costs: Array) -> None:
         """Lessons from another log, which cost this budget nothing."""
@@ -43,7 +46,7 @@ class Journal:
         settings, books = self.settings, self.books
         if not (found := self.database.rows("outcome", key=key)):
             raise ValueError(f"No decision has the key {checks.show(key)}; give a decision's key.")
-        hold, (settled_by, known_reward, known_cost) = _hold(found[0]), found[0][4:]
+        hold, (settled_by, known_reward, known_cost, context) = _hold(found[0]), found[0][4:]
         cost = hold.reserved
         if given_cost is not None:
             cost = limits.read_amounts("cost", given_cost, settings.resources)
@@ -70,7 +73,9 @@ class Journal:
                 f"{key!r} was reported after its reservation had expired. Its cost is recorded, "
                 "and may pass the budget; expire_after should be longer than any report takes."
             )
-        self.database.run("settle", which=hold.number, **self._outcome("report", reward, cost))
+        outcome = self._outcome("report", reward, cost)
+        self._last_change = "settle", outcome | {"which": hold.number}
+        self.lesson = outcome["lesson"], hold.arm, context, reward, outcome["cost"]
         return True
 
     def expire(self, is_writing: bool) -> None:
@@ -91,6 +96,15 @@ class Journal:
         self.books.revision += 1
         self.books.pending += [0] * (len(settings.arms) - len(self.books.pending))
         self.database.run("set settings", settings=settings.as_json())
+
+    def finish(self) -> None:
+        """Write the books, together with the decision or report that changed them."""
+        totals = self.books.as_json()
+        if self._last_change is None:
+            self.database.run("set books", totals=totals)
+        else:
+            statement, values = self._last_change
+            self.database.run_both(statement, "set books", totals=totals, **values)
 
     def _overdue(self) -> Iterator[list[Hold]]:
         """Decisions are numbered in the order of time, so each is passed only once."""

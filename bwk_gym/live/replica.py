@@ -25,10 +25,12 @@ class Replica:
         self._learner: Learner | None = None
         self._version: Any = None
         self.is_rehearsed = False
+        self.own_lesson: tuple[Any, ...] | None = None
+        """This worker's latest committed report, which need not be fetched again."""
 
     def forget(self) -> None:
         """After a failed transaction, the agent may know what the database does not."""
-        self._learner = None
+        self._learner = self.own_lesson = None
 
     def rehearse(self, settings: Settings) -> None:
         """Try a spare agent. That refuses an unfit one, and compiles code outside the lock."""
@@ -66,6 +68,9 @@ class Replica:
         assert learner is not None
         if is_changed:
             learner.go_on(settings, books.start, _plan(settings, books))
+        if (own := self.own_lesson) and own[0] == learner.lessons + 1 <= books.lessons:
+            _teach(learner, [own])
+            learner.lessons += 1
         while learner.lessons < books.lessons:
             rows = journal.database.rows("lessons", after=learner.lessons, rows=schema.PAGE)
             _teach(learner, rows)

@@ -84,7 +84,7 @@ STATEMENTS: dict[str, Any] = {
         _row.number == bindparam("which")
     ),
     "decision": sql.select(_row.arm, _row.probability).where(_row.key == bindparam("key")),
-    "outcome": sql.select(*_HELD, *_OUTCOME).where(_row.key == bindparam("key")),
+    "outcome": sql.select(*_HELD, *_OUTCOME, _row.context).where(_row.key == bindparam("key")),
     "pending": _page(sql.select(*_HELD).where(_row.settled_by.is_(None)), _row.number),
     "lessons": _page(sql.select(*_LESSON), _row.lesson),
     "recent lessons": sql.select(*_LESSON).where(_row.number.in_(_recent)).order_by(_row.lesson),

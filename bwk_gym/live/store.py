@@ -70,7 +70,7 @@ class Store:
         with self.database.transaction("write") as stored:
             journal = self._journal(stored, is_writing=True)
             yield journal
-            self.database.run("set books", totals=journal.books.as_json())
+            journal.finish()
         for caution in journal.cautions:
             warnings.warn(caution, stacklevel=4)
 
