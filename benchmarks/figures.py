@@ -19,6 +19,7 @@ PAGES = (
     "tables",
     "change",
     "logs",
+    "live",
 )
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import typer
 from bwk_gym.agent import agent_arguments, agent_class, agent_names
 from bwk_gym.cli.arguments import read_agent, read_assignments
 from bwk_gym.cli.plan import plan
+from bwk_gym.cli.status import status
 from bwk_gym.envs import ENVIRONMENTS
 
 app = typer.Typer(
@@ -106,6 +107,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 app.command()(plan)
+app.command()(status)
 
 
 def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) -> None:

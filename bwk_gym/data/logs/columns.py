@@ -134,7 +134,11 @@ class LogColumns:
             if count := int(lost.sum()):
                 rows = "1 row was" if count == 1 else f"{count:,} rows were"
                 sentence = f"{rows} left out for having no {lacking}."
-                if lacking == "cost" or (lacking == "reward" and (values[is_kept, 0] != 0).all()):
+                # The log of an allocator says itself which outcomes are still to come.
+                may_mean_zero = (
+                    "settled_by" not in self.whole.names and (values[is_kept, 0] != 0).all()
+                )
+                if lacking == "cost" or (lacking == "reward" and may_mean_zero):
                     self.caution(f"{sentence} If an empty cell means 0, write 0.")
                 else:
                     self.notes.append(sentence)
