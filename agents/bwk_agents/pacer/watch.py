@@ -12,6 +12,8 @@ from bwk_gym.support.compiled import kernel, light_kernel
 # Page's CUSUM tests, on surprises in standard deviations: one for large shifts and one for small.
 _ALLOWANCES, _LIMITS = (0.5, 0.2), (14.0, 36.0)
 _MOST_SURPRISE = 2.5
+# With more resources than this, evidence is discounted by what chance adds to the largest of many.
+_FEW_RESOURCES = 4
 PROBE_EVERY = 8
 # The share of reward that goes on probes: of all idle arms together, and of one that has changed.
 _CALM_SHARE, _UNREST_SHARE = 0.001, 0.01
@@ -48,13 +50,15 @@ class Watch:
 @light_kernel()
 def _test(sums: Array, credit: Array, arm: int, surprises: Array) -> bool:
     credit[arm], is_alarmed = 0.0, False
+    chance = math.log(max((len(surprises) - 1) / _FEW_RESOURCES, 1.0))
     for outcome in range(len(surprises)):
         surprise = min(max(surprises[outcome], -_MOST_SURPRISE), _MOST_SURPRISE)
         for test in range(2):
             for side in range(2):
                 step = (1 - 2 * side) * surprise - _ALLOWANCES[test]
                 sums[arm, outcome, test, side] = max(sums[arm, outcome, test, side] + step, 0.0)
-                is_alarmed |= sums[arm, outcome, test, side] > _LIMITS[test]
+                limit = _LIMITS[test] + chance / (2 * _ALLOWANCES[test])
+                is_alarmed |= sums[arm, outcome, test, side] > limit
     return is_alarmed
 
 
@@ -78,13 +82,13 @@ def _probe(
     for r in range(len(pace)):
         reward += prices[r] * pace[r]
     reward += best  # By duality, this is what a round earns.
-    chosen = -1
+    chosen, chance = -1, math.log(max(len(pace) / _FEW_RESOURCES, 1.0))
     for arm in range(n_arms):
         unrest[arm] *= 1 - PROBE_EVERY / _UNREST_ROUNDS
         # Evidence that an arm has become better or cheaper brings its next probe forward.
         promise, price = sums[arm, 0, 0, 0], (best - surpluses[arm]) / max(reward, 1e-300)
         for r in range(len(pace)):
-            promise = max(promise, sums[arm, 1 + r, 0, 1])
+            promise = max(promise, sums[arm, 1 + r, 0, 1] - 1.5 * chance)
             price = max(price, means[arm, 1 + r] / max(pace[r], 1e-300) / _BUDGET_RATIO)
         share = _CALM_SHARE / n_arms + _UNREST_SHARE * unrest[arm]
         credit[arm] += PROBE_EVERY * share * math.exp(min(1.5 * promise, 8.0))

@@ -24,6 +24,10 @@ def test_late_feedback_costs_little(env_id, delay, least):
     assert mean_share(env_id, delay) > least
 
 
+def test_chance_among_many_resources_is_not_taken_for_a_change():
+    assert mean_share("BwK-Stochastic-v0", n_resources=50) > 0.975
+
+
 def test_it_follows_arms_that_swap():
     assert mean_share("BwK-Stochastic-v0", changes={"at": 4000, "swap": list(range(10))}) > 0.95
 
