@@ -1,5 +1,8 @@
 """Choosing rows by the values in some of their columns."""
 
+import re
+import unicodedata
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,9 +39,28 @@ def select(table: Table, where: Any) -> NDArray[np.bool_]:
                     f"{checks.show(value)}. {checks.choices(value, dict.fromkeys(cells[:10_000]))}"
                 )
             matches |= found
+        if table.is_text(column):
+            _warn_of_near_misses(table, column, cells, matches)
         chosen &= matches
     if not chosen.any():
         raise ValueError(
             f"No row of {table.source} meets all of where={checks.show(where)}; relax it."
         )
     return chosen
+
+
+def _warn_of_near_misses(
+    table: Table, column: int, cells: NDArray[np.object_], matches: NDArray[np.bool_]
+) -> None:
+    wanted = {_loosely(cell): cell for cell in set(cells[matches])}
+    if near := [cell for cell in dict.fromkeys(cells[~matches]) if _loosely(cell) in wanted]:
+        warnings.warn(
+            f"{table.source}: where= leaves out the rows whose {table.names[column]!r} is "
+            f"{near[0]!r}, which is much like {wanted[_loosely(near[0])]!r}; if they belong, "
+            "correct them or give both values in a list.",
+            stacklevel=3,
+        )
+
+
+def _loosely(cell: str) -> str:
+    return re.sub(r"[\s.,;:!]+$", "", unicodedata.normalize("NFKC", cell).casefold())

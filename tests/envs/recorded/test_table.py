@@ -141,3 +141,11 @@ def test_the_script_makes_the_routing_table(real_data, tmp_path, monkeypatch):
         0.932,
         0.963,
     ]
+
+
+@pytest.mark.parametrize("spelling", ["Test", "test.", "\uff54est"])
+def test_where_warns_of_a_value_that_it_narrowly_misses(spelling):
+    table = WIDE.assign(split=["val", "test", spelling])
+    with pytest.warns(UserWarning, match=f"leaves out .* {spelling!r}, which is much like 'test'"):
+        assert make(path=table, where={"split": "test"}).unwrapped.problem.horizon == 1
+    assert make(path=table, where={"split": ["test", spelling]}).unwrapped.problem.horizon == 2
