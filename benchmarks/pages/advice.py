@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
+import bwk_gym
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.study import Study, interval
 from bwk_gym.experiments.report.statistics import mean_and_margin
@@ -14,7 +15,9 @@ from bwk_gym.support.style import band, finish, panels
 def publish() -> None:
     forecast_error()
     horizons()
+    equal_scales()
     worth_of_advice()
+    lower_bound()
     taxi()
 
 
@@ -65,6 +68,28 @@ def horizons() -> None:
                 linestyle=":",
             )
     put_figure("advice-reward", finish(figure, "Round (dotted: mean stopping time)", "Reward"))
+
+
+def equal_scales() -> None:
+    runs = Study("advice-equal-scales").runs
+    shares = runs.pivot(index="instance_seed", columns="agent", values="share")
+    rows = [
+        [agent, interval(shares[agent], True), interval(shares[agent] - shares["oa-ucb"], True)]
+        for agent in runs["agent"].unique()
+    ]
+    columns = ["Agent", "Share with steady demand", "Its lead over oa-ucb"]
+    put_table("advice-equal-scales", pd.DataFrame(rows, columns=columns))
+
+
+def lower_bound() -> None:
+    def regret(demand: str, scale: float) -> float:
+        env = gym.make("BwK-Advice-v0", demand=demand, forecaster="perfect")
+        agent = bwk_gym.make_agent("oa-ucb", env, confidence_scale=scale)
+        return bwk_gym.rollout(env, agent).regret
+
+    pair = "b1-low", "b1-high"
+    rows = [[scale, *(f"{regret(demand, scale):,.0f}" for demand in pair)] for scale in (1, 0.01)]
+    put_table("advice-b1", pd.DataFrame(rows, columns=["`confidence_scale`", *pair]))
 
 
 def worth_of_advice() -> None:

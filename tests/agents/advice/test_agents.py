@@ -52,7 +52,7 @@ def test_oa_ucb_matches_a_literal_transcription():
     np.testing.assert_allclose(agent.resource_weights, mu)
 
 
-def test_with_advice_oa_ucb_escapes_the_lower_bound():
+def test_with_advice_and_tight_bounds_oa_ucb_escapes_the_lower_bound():
     for demand in ("b1-low", "b1-high"):
         env = make(demand=demand, horizon=6400, forecaster="perfect")
         agent = bwk_gym.make_agent("oa-ucb", env, confidence_scale=0.01)
