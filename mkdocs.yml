@@ -13,6 +13,7 @@ nav:
       - Environments: environments.md
       - Agents: agents.md
       - Pacer: pacer.md
+      - Practical rivals: rivals.md
       - Your own data: data.md
       - Your own table: tables.md
       - Your own log: logs.md

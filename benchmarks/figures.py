@@ -16,6 +16,7 @@ PAGES = (
     "revenue",
     "rl",
     "pacer",
+    "rivals",
     "tables",
     "change",
     "logs",

@@ -29,6 +29,11 @@ def by_agent(runs: pd.DataFrame, value: str) -> pd.DataFrame:
     return runs.fillna({"instance_seed": 0}).pivot(index=_RUN, columns="agent", values=value)
 
 
+def verdict(lead: pd.Series) -> str:
+    mean, margin = mean_and_margin(lead)
+    return "Level" if abs(mean) <= margin else "Wins" if mean > 0 else "**Loses**"
+
+
 def best_of_each_kind(scores: pd.Series) -> dict[str, str]:
     """The rivals are picked on the very runs that are reported, which can only flatter them."""
     kinds = [
@@ -113,10 +118,8 @@ def misspecified() -> None:
         rewards = by_agent(own, "expected_reward")
         rival = rewards.drop(columns="pacer").mean().idxmax()
         lead = (rewards["pacer"] - rewards[rival]) / rewards[rival].mean()
-        mean, margin = mean_and_margin(lead)
-        verdict = "Level" if abs(mean) <= margin else "Wins" if mean > 0 else "**Loses**"
         earned = [f"{each:,.{int(each < 100)}f}" for each in rewards[["pacer", rival]].mean()]
         name = f"`{rival.removesuffix(', tuned')}`"
-        rows.append([setting, earned[0], name, earned[1], interval(lead, percent=True), verdict])
+        rows.append([setting, earned[0], name, earned[1], interval(lead, True), verdict(lead)])
     columns = ["Case", "Pacer's reward", "Best tuned rival", "Its reward", "Pacer's lead", "Pacer"]
     put_table("pacer-misspecified", pd.DataFrame(rows, columns=columns))

@@ -1,0 +1,1 @@
+"""What a practitioner would try first, from outside the five papers."""

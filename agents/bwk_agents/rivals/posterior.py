@@ -1,0 +1,69 @@
+"""A Gaussian posterior over each arm's reward and consumption, with the noise learnt too."""
+
+import numpy as np
+
+from bwk_agents.estimators.armwise_ridge import ArmwiseRidge
+from bwk_agents.support.features import Features, read_class
+from bwk_gym import Problem
+from bwk_gym.support.aliases import Array, Observation
+
+# Before any data, an outcome has the largest variance that one between 0 and 1 can have.
+_FIRST_VARIANCE = 0.25
+
+
+class ArmPosterior:
+    """Each class and arm has a mean of its own. Outcomes are in units of the problem's scales."""
+
+    saved = ("counts", "means", "squares")
+
+    def __init__(self, problem: Problem) -> None:
+        self.counts = np.zeros((problem.n_classes, problem.n_arms, 1))
+        self.means = np.zeros((problem.n_classes, problem.n_arms, 1 + problem.n_resources))
+        self.means[..., 0] = 1.0  # An untried arm looks free and as good as can be.
+        self.squares = np.full_like(self.means, _FIRST_VARIANCE)
+
+    def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
+        own = read_class(obs, len(self.counts))
+        errors = np.sqrt(self.squares[own]) / np.maximum(self.counts[own], 1)
+        drawn: Array = self.means[own] + spread * errors * rng.standard_normal(errors.shape)
+        # Chance alone must not make an arm look as if it gave stock back.
+        drawn[:, 1:] = np.maximum(drawn[:, 1:], np.minimum(self.means[own, :, 1:], 0))
+        return drawn
+
+    def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
+        cell = read_class(obs, len(self.counts)), arm
+        self.counts[cell] += 1
+        error = outcome - self.means[cell]
+        self.means[cell] += error / self.counts[cell]
+        self.squares[cell] += error * (outcome - self.means[cell])  # Welford
+
+
+class LinearPosterior:
+    """As `ArmPosterior`, with a ridge regression on the contexts for each class."""
+
+    saved = ("ridges", "count", "squares")
+
+    def __init__(self, problem: Problem) -> None:
+        self._features, n_outcomes = Features(problem), 1 + problem.n_resources
+        self.ridges = [self._features.new_ridge(n_outcomes) for _ in range(problem.n_classes)]
+        self.count, self.squares = 1, np.full(n_outcomes, _FIRST_VARIANCE)
+
+    def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
+        request_class, rows = self._features(obs)
+        ridge, noises = self.ridges[request_class], spread * np.sqrt(self.squares / self.count)
+        if isinstance(ridge, ArmwiseRidge):
+            errors = ridge.widths(rows)[:, None] * rng.standard_normal((len(rows), len(noises)))
+        else:
+            inverse, _, whitened = ridge.basis(rows)
+            shocks = rng.standard_normal((len(inverse), len(noises)))
+            errors = whitened @ (np.linalg.cholesky(inverse) @ shocks)
+        return np.asarray(ridge.predict(rows) + noises * errors)
+
+    def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
+        request_class, rows = self._features(obs)
+        ridge = self.ridges[request_class]
+        # A prediction errs by the noise and by the doubt about the coefficients.
+        error = outcome - ridge.predict(rows)[arm]
+        self.squares += error**2 / (1 + ridge.widths(rows)[arm] ** 2)
+        self.count += 1
+        ridge.learn(rows, arm, outcome)

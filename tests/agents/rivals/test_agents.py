@@ -1,0 +1,63 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import bwk_gym
+from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior
+from tests.helpers import play, share
+
+RIVALS = ["thompson-lp", "dual-descent"]
+
+
+@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("env_id", ["BwK-Stochastic-v0", "BwK-LMMP-v0"])
+def test_each_earns_nine_tenths_of_the_optimum_untuned(env_id, name):
+    assert share(gym.make(env_id), name) > 0.9
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=20))
+def test_an_arms_posterior_has_its_sample_moments(rewards):
+    posterior = ArmPosterior(bwk_gym.Problem(n_arms=2, horizon=9, budget=np.ones(1)))
+    for reward in rewards:
+        posterior.learn({"request_class": 0}, 1, np.array([reward, 0.5]))
+    np.testing.assert_allclose(posterior.means[0], [[1, 0], [np.mean(rewards), 0.5]], atol=1e-12)
+    scatter = len(rewards) * np.var(rewards)
+    np.testing.assert_allclose(posterior.squares[0, 1], [0.25 + scatter, 0.25], atol=1e-12)
+
+
+def test_linear_draws_have_the_covariance_of_bayesian_regression():
+    rng = np.random.default_rng(0)
+    problem = bwk_gym.Problem(n_arms=2, horizon=9, budget=np.ones(1), dim=3, contextual=True)
+    posterior, rows = LinearPosterior(problem), rng.normal(size=(1000, 2, 3))
+    outcomes = rows[:, 0] @ rng.random((3, 2)) + rng.normal(0, [0.5, 0.2], (1000, 2))
+    for context, outcome in zip(rows, outcomes, strict=True):
+        posterior.learn({"request_class": 0, "context": context}, 0, outcome)
+    obs = {"request_class": 0, "context": np.array([[1.0, 1, 0], [1, 0, 0]])}
+    draws = np.array([posterior.draw(obs, 1.0, rng) for _ in range(2000)])
+    inverse = np.linalg.inv(np.eye(3) + rows[:, 0].T @ rows[:, 0])
+    means = obs["context"] @ inverse @ rows[:, 0].T @ outcomes
+    np.testing.assert_allclose(draws.mean(axis=0), means, atol=0.002)
+    for outcome, noise in enumerate([0.5, 0.2]):
+        expected = noise**2 * obs["context"] @ inverse @ obs["context"].T
+        np.testing.assert_allclose(np.cov(draws[..., outcome].T), expected, rtol=0.2)
+
+
+def test_thompson_lp_follows_the_lp_on_what_is_left():
+    env = gym.make("BwK-Stochastic-v0", horizon=400)
+    agent = bwk_gym.make_agent("thompson-lp", env, confidence_scale=0)
+    _, obs = play(env, agent, env.reset(seed=0)[0], 150)
+    agent.act(obs)
+    means, pace = agent.posterior.means[0], obs["budget"] / obs["rounds_left"]
+    best = linprog(-means[:, 0], np.vstack([means[:, 1:].T, np.ones(10)]), [*pace, 1])
+    assert agent.planner.pulls @ means[:, 0] == pytest.approx(-best.fun)
+
+
+def test_dual_descent_raises_only_the_price_of_what_is_overspent():
+    env = gym.make("BwK-Stochastic-v0", horizon=100, n_resources=2, budget=25)
+    agent, (obs, _) = bwk_gym.make_agent("dual-descent", env), env.reset(seed=0)
+    agent.update(obs, 0, 0.5, {"consumption": [1.0, 0.0]})
+    # A step of 0.5/√100, on an excess of three paces, and a pace of a quarter
+    np.testing.assert_allclose(agent.prices, [0.05 * 3 / 0.25, 0])
