@@ -14,8 +14,18 @@ from bwk_gym.envs import register_environments
 from bwk_gym.problem import Problem
 from bwk_gym.rollout import Result, rollout
 from bwk_gym.support.moved import keep_old_names
+from bwk_gym.vector.making import make_vec
 
-__all__ = ["Agent", "BaseAgent", "Problem", "Result", "load_agent", "make_agent", "rollout"]
+__all__ = [
+    "Agent",
+    "BaseAgent",
+    "Problem",
+    "Result",
+    "load_agent",
+    "make_agent",
+    "make_vec",
+    "rollout",
+]
 __version__ = "0.1.0"
 
 register_environments()

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support.aliases import Array, Indices, Mask
 from bwk_gym.support.compiled import kernel
 
 
@@ -24,3 +24,17 @@ def fill_mask(
         for resource in range(len(remaining)):
             is_open &= remaining[resource] - costs[row, arm, resource] >= -slack[resource]
         mask[arm] = is_open
+
+
+@kernel
+def fill_masks(
+    masks: Mask,
+    costs: Array,
+    allowed: NDArray[np.bool_],
+    rows: Indices,
+    remaining: Array,
+    slack: Array,
+) -> None:
+    """The same for several lanes, each with its own row and ledger."""
+    for lane in range(len(rows)):
+        fill_mask(masks[lane], costs, allowed, rows[lane], remaining[lane], slack[lane])

@@ -1,5 +1,6 @@
 """One flat, normalised vector for each observation."""
 
+from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -10,7 +11,7 @@ from bwk_gym.envs.base import budget_env
 from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
 from bwk_gym.structures import repeats_request
-from bwk_gym.support.aliases import Info, Observation
+from bwk_gym.support.aliases import Array, Info, Observation
 
 _LIMIT = 10.0
 
@@ -37,10 +38,8 @@ class Flattener:
         problem = self._problem
         if repeats_request(problem.structure):
             obs = obs | {"context": obs["context"][..., 0, :]}
-        budget = obs["budget"][..., : problem.n_resources]
-        budget_left = budget / self._budget_unit
+        budget_left, demand_left = self.shares_left(obs)
         demand = np.maximum(obs["demand_forecast"], obs["demand_seen"])
-        demand_left = 1 - obs["demand_seen"] / np.maximum(demand, 1e-300)
         parts = [
             np.equal.outer(obs["request_class"], self._classes),
             budget_left,
@@ -49,14 +48,47 @@ class Flattener:
             # Pacing turns on small differences between the two, which a network finds only slowly.
             np.tanh(10 * (budget_left - demand_left)),
             # Before any demand is seen, a forecast may be in no particular unit.
-            (obs["demand_seen"] > 0) * demand / (problem.horizon * problem.most_demand),
+            (obs["demand_seen"] > 0) * demand / self._most_demand(),
             obs["action_mask"],
         ]
         parts += [
-            (obs[key] / unit).reshape(*budget.shape[:-1], -1) for key, unit in self._units.items()
+            (obs[key] / unit).reshape(*demand.shape[:-1], -1) for key, unit in self._units.items()
         ]
         flat = np.concatenate(parts, axis=-1)
         return np.asarray(np.minimum(np.maximum(flat, -_LIMIT), _LIMIT), np.float32)
+
+    def shares_left(self, obs: Observation) -> tuple[Array, Array]:
+        """Of each budget, and of the demand."""
+        demand = np.maximum(obs["demand_forecast"], obs["demand_seen"])
+        demand_left = 1 - obs["demand_seen"] / np.maximum(demand, 1e-300)
+        return obs["budget"][..., : self._problem.n_resources] / self._budget_unit, demand_left
+
+    def _most_demand(self) -> Array | float:
+        return self._problem.horizon * self._problem.most_demand
+
+
+class LaneFlattener(Flattener):
+    """For stacked observations, where each lane has the budget and the scales of its instance."""
+
+    _demands: Array | None = None
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        super().__init__(problems[0])
+        if all(problem is problems[0] for problem in problems):
+            return
+        each = [Flattener(problem) for problem in problems]
+        self._budget_unit = np.array([one._budget_unit for one in each])
+        self._demands = np.array([[one._most_demand()] for one in each])
+        for key in self._units:
+            units = np.array([one._units[key] for one in each])
+            is_one_axis = key == "payoff" or (key == "context" and self._is_one_row())
+            self._units[key] = units.reshape(len(each), *[1] * (not is_one_axis), -1)
+
+    def _is_one_row(self) -> bool:
+        return repeats_request(self._problem.structure)
+
+    def _most_demand(self) -> Array | float:
+        return super()._most_demand() if self._demands is None else self._demands
 
 
 class FlatView(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
