@@ -39,8 +39,12 @@ class BudgetVectorEnv(VectorEnv[Any, Any, Any]):
         return self._lanes.envs
 
     @property
-    def np_random(self) -> Any:  # type: ignore[override]
+    def np_random(self) -> Any:
         return self.get_attr("np_random")
+
+    @np_random.setter
+    def np_random(self, value: Any) -> None:
+        raise AttributeError("Each lane has its own generator; seed them with reset(seed=…).")
 
     @property
     def np_random_seed(self) -> Any:
@@ -163,7 +167,7 @@ def _only(feedback: Info, lanes: Flags) -> Info:
     return kept
 
 
-class OneByOne(SyncVectorEnv):  # type: ignore[type-arg]
+class OneByOne(SyncVectorEnv):
     """For environments with rules of their own."""
 
     def __init__(self, envs: list[Any], autoreset_mode: AutoresetMode) -> None:

@@ -39,12 +39,16 @@ class Lanes:
         self.envs, self._problem = envs, envs[0].problem
         count, problem = len(envs), self._problem
         self.progress = Progress(
-            np.zeros(count, bool),
-            *np.zeros((3, count), np.int64),
-            np.ones((count, problem.n_actions), np.int8),
-            *np.zeros((2, count, problem.n_resources)),
-            *np.zeros((2, count)),
-            np.zeros((count, problem.n_arms), np.int64),
+            running=np.zeros(count, bool),
+            rows=np.zeros(count, np.int64),
+            rounds=np.zeros(count, np.int64),
+            episode_rounds=np.zeros(count, np.int64),
+            masks=np.ones((count, problem.n_actions), np.int8),
+            remaining=np.zeros((count, problem.n_resources)),
+            slack=np.zeros((count, problem.n_resources)),
+            demand_seen=np.zeros(count),
+            expected_reward=np.zeros(count),
+            pulls=np.zeros((count, problem.n_arms), np.int64),
         )
         self._forecasts = np.zeros(count)
         self._stops = np.zeros(count, np.int64)

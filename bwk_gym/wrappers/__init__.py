@@ -2,5 +2,6 @@
 
 from bwk_gym.wrappers.flat import FlatView
 from bwk_gym.wrappers.lanes import VectorFlatView
+from bwk_gym.wrappers.priced import PricedReward, VectorPricedReward
 
-__all__ = ["FlatView", "VectorFlatView"]
+__all__ = ["FlatView", "PricedReward", "VectorFlatView", "VectorPricedReward"]

@@ -36,7 +36,7 @@ def lane_consumption(info: Info, shape: tuple[int, ...]) -> Array:
     return sum((each["consumption"] for each in places if "consumption" in each), np.zeros(shape))
 
 
-class LaneWrapper(VectorWrapper):  # type: ignore[type-arg]
+class LaneWrapper(VectorWrapper):
     """It needs the observations and rewards as the environments give them."""
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:

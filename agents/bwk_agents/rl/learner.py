@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import random
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,20 +33,25 @@ def isolated(seed: int) -> Iterator[None]:
 
     One thread is quicker for networks this small, and gives the same sums on any number of cores.
     """
-    numpy_state, threads = np.random.get_state(), torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    threads = torch.get_num_threads()
+    uses_gpu = torch.cuda.is_initialized()  # type: ignore[no-untyped-call]
+    with torch.random.fork_rng(devices=None if uses_gpu else []):
+        # Seeding devices that are not in use takes milliseconds, and would outlast this block.
+        (torch if uses_gpu else torch.default_generator).manual_seed(seed)
         np.random.seed(seed)
         torch.set_num_threads(1)
         try:
             yield
         finally:
+            random.setstate(python_state)
             np.random.set_state(numpy_state)
             torch.set_num_threads(threads)
 
 
 class Learner:
     saved = ("weights",)
+    policy_class: Any = "MlpPolicy"
 
     def __init__(
         self, view_size: int, n_actions: int, masked: bool, seed: int, **settings: Any
@@ -53,10 +59,12 @@ class Learner:
         algorithm = MaskablePPO if masked else PPO
         with isolated(seed):
             spaces = _Spaces(view_size, n_actions)
-            self._model: Any = algorithm("MlpPolicy", spaces, n_steps=64, device="cpu", **settings)
+            self._model: Any = algorithm(
+                self.policy_class, spaces, n_steps=64, device="cpu", **settings
+            )
         self._model.set_logger(Logger(None, []))
         self._masked = masked
-        self._policy = self._model.policy
+        self._policy: Any = self._model.policy
 
     def __getstate__(self) -> dict[str, Any]:
         """Without `_layers`, which in a copy would no longer be views of the weights."""

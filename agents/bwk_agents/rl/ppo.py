@@ -15,7 +15,7 @@ from bwk_agents.rl.simulators import Simulators
 from bwk_agents.rl.summary import FeedbackSummary
 from bwk_agents.rl.view import TamedFlattener
 from bwk_gym import BaseAgent
-from bwk_gym.envs.base import budget_env
+from bwk_gym.envs.base import BudgetEnv, budget_env
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
@@ -65,15 +65,19 @@ class PPO(BaseAgent):
             "ent_coef": checks.number("ent_coef", self.ent_coef, low=0),
         }
         self._flatten, self._units = TamedFlattener(problem), problem.round_scale
+        self._build(settings)
+        self.batch = self._new_batch(1, self.n_steps)
+        self.choice = -1
+        self.pretrained = False
+
+    def _build(self, settings: dict[str, Any]) -> None:
+        problem = self.problem
         self.summary = FeedbackSummary(problem) if self.meta else None
         self._view_size = self._flatten.space.shape[0] + (self.summary.size if self.summary else 0)
         learner = need("bwk_agents.rl.learner").Learner
         self.learner = learner(
             self._view_size, problem.n_actions, self.masked, self._seed(), **settings
         )
-        self.batch = self._new_batch(1)
-        self.choice = -1
-        self.pretrained = False
 
     @property
     def privilege(self) -> str | None:
@@ -84,7 +88,6 @@ class PPO(BaseAgent):
         """Pretrain on as many whole batches as `pretrain_steps` holds."""
         if self.pretrained:
             return
-        n_envs = max(1, min(self.n_envs, self.pretrain_steps // self.n_steps))
         core = budget_env(env)
         ground = core.unreported() or core
         if ground is core and core.replayed_rows() is not None:
@@ -93,15 +96,19 @@ class PPO(BaseAgent):
                 "it; on a table, keep some rows apart with where=.",
                 stacklevel=2,
             )
-        simulators, batch = Simulators(ground, n_envs, self.meta, self.rng), self._new_batch(n_envs)
-        flatten = self._flatten if ground is core else TamedFlattener(ground.problem)
+        self._pretrain(ground)
+        self.pretrained = True
+
+    def _pretrain(self, ground: BudgetEnv) -> None:
+        n_envs = max(1, min(self.n_envs, self.pretrain_steps // self.n_steps))
+        simulators = Simulators(ground, n_envs, self.meta, self.rng)
+        batch, flatten = self._new_batch(n_envs, self.n_steps), TamedFlattener(ground.problem)
         for _ in range(self.pretrain_steps // n_envs + 1):
             stacked, summaries = simulators.observe()
             views = np.concatenate([flatten(stacked), summaries], axis=1, dtype=np.float32)
             self._train_if_full(batch, views)
             actions = self._choose(views, stacked["action_mask"])
             batch.add(views, stacked["action_mask"], actions, *simulators.step(actions))
-        self.pretrained = True
 
     def choose(self, obs: Observation) -> int:
         self.choice = int(self._choose(self._view(obs), obs["action_mask"]))
@@ -118,7 +125,7 @@ class PPO(BaseAgent):
         mask, skip = obs["action_mask"], self.problem.skip
         may_be_stand_in = action == skip or not mask[skip:].any()
         was_masked = may_be_stand_in and self.choice >= 0 and not mask[self.choice]
-        outcomes = np.array(outcomes_of(self.problem, obs, reward, consumption)) / self._units
+        outcomes = outcomes_of(self.problem, obs, reward, consumption) / self._units
         self.batch.add(
             self._view(obs), obs["action_mask"], self.choice if was_masked else action, outcomes
         )
@@ -154,13 +161,9 @@ class PPO(BaseAgent):
             self.learner.train(batch, rewards, next_views, size, self._seed())
             batch.size = 0
 
-    def _new_batch(self, n_envs: int) -> Batch:
-        checks.fits_in_memory(
-            "n_steps × n_envs × the view", self.n_steps * n_envs * self._view_size
-        )
-        return Batch(
-            self.n_steps, n_envs, self._view_size, self.problem.n_actions, len(self._units)
-        )
+    def _new_batch(self, n_envs: int, n_steps: int) -> Batch:
+        checks.fits_in_memory("n_steps × n_envs × the view", n_steps * n_envs * self._view_size)
+        return Batch(n_steps, n_envs, self._view_size, self.problem.n_actions, len(self._units))
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**32))

@@ -14,15 +14,24 @@ from bwk_gym.support.aliases import Array, Indices, Observation
 _FIRST_SEED = 2**40
 
 
+def simulator_seed(rng: np.random.Generator) -> int:
+    return _FIRST_SEED + int(rng.integers(2**32))
+
+
+def require_other_instances(env: BudgetEnv) -> None:
+    if not env.has_other_instances():
+        raise ValueError(
+            "meta=True needs an environment whose instance_seed draws other instances; "
+            "this one is fixed, so leave meta out."
+        )
+
+
 class Simulators:
     """Copies of one instance, or with `meta` a new instance for every episode."""
 
     def __init__(self, env: BudgetEnv, count: int, meta: bool, rng: np.random.Generator) -> None:
-        if meta and not env.has_other_instances():
-            raise ValueError(
-                "meta=True needs an environment whose instance_seed draws other instances; "
-                "this one is fixed, so leave meta out."
-            )
+        if meta:
+            require_other_instances(env)
         self._meta, self._rng, self._units = meta, rng, env.problem.round_scale
         self._envs = [env if meta else copy.deepcopy(env) for _ in range(count)]
         self._summaries: dict[int, FeedbackSummary] = {}
@@ -54,7 +63,7 @@ class Simulators:
     def _restart(self, index: int, is_first: bool = False) -> Any:
         if not (is_first or self._meta):
             return self._envs[index].reset()[0]
-        seed = _FIRST_SEED + int(self._rng.integers(2**32))
+        seed = simulator_seed(self._rng)
         if self._meta:
             self._envs[index] = self._envs[index].other_instance(seed)
             self._summaries[index] = FeedbackSummary(self._envs[index].problem)

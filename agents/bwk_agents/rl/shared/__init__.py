@@ -1,0 +1,1 @@
+"""`ppo-shared`: one network that scores every arm, trained on batched lanes."""

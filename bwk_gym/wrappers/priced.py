@@ -1,0 +1,94 @@
+"""Rewards less the price of what was consumed."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from bwk_gym.envs.base import budget_env
+from bwk_gym.problem import Problem
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Info, Observation
+from bwk_gym.wrappers.flat import LaneFlattener
+from bwk_gym.wrappers.lanes import LaneWrapper, lane_consumption
+from bwk_gym.wrappers.prices import prices_for
+
+
+class _Till:
+    """Charges each step at the prices of the observation that was acted on."""
+
+    def __init__(self, problems: tuple[Problem, ...], period: int) -> None:
+        self._flatten, self._is_new = LaneFlattener(problems), True
+        self._units = np.array([problem.round_scale for problem in problems])
+        self._prices, self._period = prices_for(problems[0]), checks.whole("period", period)
+        # Instances may differ in their budgets, so each lane's spending counts against its own.
+        paces = np.array([problem.pace for problem in problems]) / self._units[:, 1:]
+        self._units[:, 1:] *= np.maximum(paces, 1e-9) / np.maximum(paces[0], 1e-9)
+
+    def show(self, obs: Observation) -> None:
+        self._left = np.atleast_2d(np.concatenate(self._flatten.shares_left(obs), axis=-1))
+
+    def charge(self, rewards: Any, consumption: Array, played: Any = slice(None)) -> Array:
+        outcomes, prices = np.column_stack([rewards, consumption]) / self._units, self._prices
+        if len(counted := outcomes[played]):
+            prices.record(counted[None], self._left[played][None])
+            if prices.count * len(outcomes) >= self._period or self._is_new:
+                prices.revise()
+            self._is_new = False
+        # In the user's units, a flat view on top brings these back to a size of about 1.
+        return np.asarray(prices.net(outcomes, self._left) * self._units[:, 0])
+
+
+class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
+    """Reward less priced consumption, so that a policy can pace a long episode with `gamma=0`.
+
+    The prices follow the policy's own spending, and are revised every `period` rounds; make that
+    the rounds of one update. They also depend on the stock and the time that are left.
+    `info["reward"]` keeps the true reward. Put a `FlatView` outside this wrapper.
+    """
+
+    def __init__(self, env: gym.Env[Observation, int], period: int = 2048) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, period=period)
+        gym.Wrapper.__init__(self, env)
+        self._core = budget_env(env)
+        if env.observation_space != self._core.observation_space:
+            raise ValueError("PricedReward needs the plain observations; apply it before any view.")
+        self._till = _Till((self._core.problem,), period)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._till.show(obs)
+        return obs, info
+
+    def step(self, action: int) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        net = self._till.charge([reward], info["consumption"][None]).item()
+        self._till.show(obs)
+        return obs, net, terminated, truncated, info | {"reward": reward}
+
+    def action_masks(self) -> Any:
+        return self._core.action_masks()
+
+
+class VectorPricedReward(LaneWrapper):
+    """`PricedReward` with one set of prices for all lanes, whose rounds all count for `period`."""
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any], period: int = 2048) -> None:
+        super().__init__(envs)
+        self._till = _Till(self._problems, period)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._till.show(obs)
+        return obs, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
+        consumption = lane_consumption(info, (self.num_envs, self._problems[0].n_resources))
+        played = info.get("_consumption", False) | terminated | truncated
+        net = self._till.charge(rewards, consumption, played)
+        self._till.show(obs)
+        return obs, net, terminated, truncated, info | {"reward": rewards, "_reward": played}

@@ -1,0 +1,1 @@
+"""Scripts that show the library in use."""
