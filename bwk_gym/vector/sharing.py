@@ -13,6 +13,7 @@ from bwk_gym.envs.base import budget_env
 
 # Of the arrays that a built-in environment holds, it writes only to these.
 _WRITTEN = ("_mask",)
+_FIXED_KINDS = ("bwk_gym.data.", "bwk_gym.envs.episodic.model")
 
 
 def is_built_in(env: gym.Env[Any, Any]) -> bool:
@@ -75,6 +76,6 @@ def _fixed_parts(env: gym.Env[Any, Any]) -> Iterator[Any]:
 
 
 def _is_record(part: Any) -> bool:
-    """A frozen dataclass, or something that was read from a table."""
+    """A frozen dataclass, a market, or something that was read from a table."""
     is_frozen = getattr(getattr(type(part), "__dataclass_params__", None), "frozen", False)
-    return is_frozen or type(part).__module__.startswith("bwk_gym.data.")
+    return is_frozen or type(part).__module__.startswith(_FIXED_KINDS)

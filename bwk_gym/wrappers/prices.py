@@ -11,6 +11,7 @@ from bwk_gym.wrappers.stock_values import StockValues
 
 # An overdraft forfeits the rest of the episode, so the pace aims to leave this share unspent.
 _RESERVE = 0.01
+_LOW_STOCK = 0.05
 _GAIN, _MOST_HEADROOM = 5.0, 1.5
 _STEP, _PULL, _MEMORY = 0.2, 0.5, 0.7
 _LEAST_LOG_WEIGHT, _MOST_LOG_WEIGHT = -7.0, 3.0
@@ -34,11 +35,11 @@ def headroom(problem: Problem, left: Any) -> Any:
     and the same lead counts for more as the end nears.
     """
     budget_left, demand_left = left[..., :-1], left[..., -1:]
-    if problem.restocked:  # An observation does not tell how much is still to come.
-        return 0 * budget_left
-    needed = _RESERVE + (1 - _RESERVE) * demand_left
+    needed, most = _RESERVE + (1 - _RESERVE) * demand_left, _MOST_HEADROOM
+    if problem.restocked:  # An observation does not tell what is to come, only that stock is low.
+        needed, most = needed.clip(max=_LOW_STOCK), 0.0
     lead = 2 * (budget_left - needed) / (budget_left + needed)
-    return (_GAIN * lead).clip(-_MOST_HEADROOM, _MOST_HEADROOM)
+    return (_GAIN * lead).clip(-_MOST_HEADROOM, most)
 
 
 class Prices:
@@ -74,7 +75,8 @@ class Prices:
     def revise(self) -> None:
         recent, room = np.hsplit(self.totals / self.count, [self.means.shape[1]])
         self.means = np.where(self.is_known, _MEMORY * self.means + (1 - _MEMORY) * recent, recent)
-        aim = _FILL if has_short_offers(self._problem) else 1 + _PULL * room
+        pull = 0.0 if self._problem.restocked else _PULL
+        aim = _FILL if has_short_offers(self._problem) else 1 + pull * room
         excess = (recent[:, 2:] - aim).clip(-1, 1)
         moved = self.log_weights + _STEP * excess
         # Lowering all alike keeps their ratios, which still say which resource is the scarcest.

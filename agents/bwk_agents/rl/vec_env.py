@@ -97,6 +97,7 @@ def _deal_out(info: Info, infos: list[Info]) -> None:
             _deal_out({key: np.array(inner), f"_{key}": info[f"_{key}"]}, infos)
         elif not key.startswith("_"):
             each = values.tolist() if values.ndim == 1 else values
-            for own, value, is_given in zip(infos, each, info[f"_{key}"].tolist(), strict=True):
+            flags = info[f"_{key}"].tolist() if f"_{key}" in info else [True] * len(infos)
+            for own, value, is_given in zip(infos, each, flags, strict=True):
                 if is_given:
                     own[key] = value

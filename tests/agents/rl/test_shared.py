@@ -6,6 +6,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import bwk_gym
@@ -27,6 +28,11 @@ def test_learns_online_even_from_late_feedback():
     agent = bwk_gym.make_agent("ppo-shared", env, n_steps=64)
     result = bwk_gym.rollout(env, agent, delay={"mean": 20})
     assert result.expected_reward > 0.55 * result.optimum  # Random play earns 36%.
+
+
+def test_it_waits_for_a_delivery_rather_than_overdraw():
+    env = gym.make("BwK-LMMP-v0", horizon=600, budget=20, restock={300: 40})
+    assert bwk_gym.rollout(env, bwk_gym.make_agent("ppo-shared", env)).rounds > 300
 
 
 def test_pretraining_finds_the_thrifty_arm_and_leaves_the_environment_alone():
@@ -88,6 +94,8 @@ def test_the_example_learns_and_its_file_plays(tmp_path):
     assert trained > share(env, "random", seed=1000) + 0.15
     with refused("policy_kwargs"):
         MaskablePPO(SharedPolicy, FlatView(env))
+    with refused("MaskablePPO"):
+        PPO(SharedPolicy, FlatView(env), policy_kwargs={"problem": env.unwrapped.problem})
     with refused("flat view"):
         MaskablePPO(SharedPolicy, env, policy_kwargs={"problem": env.unwrapped.problem})
 
@@ -112,3 +120,13 @@ def test_the_batched_vec_env_gives_what_the_librarys_own_gives(is_flat):
     assert data_equivalence(runs[0][1][1:3], runs[1][1][1:3], exact=True)
     with refused("SameStep"):
         SB3VecEnv(bwk_gym.make_vec("BwK-Auction-v0", 3))
+
+
+def test_gymnasiums_episode_statistics_reach_the_library():
+    lanes = bwk_gym.make_vec("BwK-Pricing-v0", 2, autoreset_mode="SameStep", horizon=2)
+    envs = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(lanes))
+    envs.seed(0)
+    envs.reset()
+    first, second = (envs.step(np.zeros(2, int)) for _ in range(2))
+    assert "episode" not in first[3][0]
+    assert [info["episode"]["r"] for info in second[3]] == (first[1] + second[1]).tolist()

@@ -98,6 +98,8 @@ class SharedPolicy(MaskableActorCriticPolicy):
     ) -> None:
         if not isinstance(problem, Problem):
             raise ValueError('SharedPolicy needs policy_kwargs={"problem": problem}; give it.')
+        if "use_sde" in optimizer:
+            raise ValueError("SharedPolicy needs masks; give it to sb3-contrib's MaskablePPO.")
         checks.known_keys(
             "SharedPolicy", optimizer, ("optimizer_class", "optimizer_kwargs"), "argument"
         )
