@@ -1,55 +1,68 @@
-import json
-
 import pandas as pd
 
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study, interval
-from bwk_gym.support.style import finish, panels
+from bwk_gym.experiments.report.statistics import mean_and_margin
+from bwk_gym.support.style import COLOURS, band, finish, panels
 
 
 def publish() -> None:
-    runs = Study("rl-table").runs
-    shares = runs.groupby(["agent", "setting"])["share"].mean().map("{:.0%}".format).unstack()
-    order = sorted(
-        runs["agent"].unique(),
-        key=lambda agent: (agent != "random", "ppo" in agent, "pretrained" in agent),
-    )
-    put_table(
-        "rl-table", shares.loc[order, runs["setting"].unique()].rename_axis("Agent").reset_index()
-    )
-    catch_up()
-    search()
+    shared_on_lmmp(pd.concat([Study("rl-shared-lmmp").runs, Study("rl-shared-meta").runs]))
+    shared_on_offers(Study("rl-shared-offers").runs)
+    shared_on_routing(Study("rl-shared-routing").runs)
+    shares("rl-flat", Study("rl-flat").runs)
+    shares("rl-table", Study("rl-table").runs)
 
 
-def catch_up() -> None:
-    study = Study("rl-catch-up")
-    figure, grid = panels(len(study.settings))
-    for axes, (setting, runs) in zip(grid, study.runs.groupby("setting", sort=False), strict=True):
-        trained = runs.dropna(subset="pretrain_steps")
-        protocols = trained["agent"].str.partition(" (")[0]
-        study.styles |= {
-            protocol: study.styles[agent]
-            for protocol, agent in zip(protocols[::-1], trained["agent"][::-1], strict=True)
-        }
-        study.sweep(axes, trained.assign(agent=protocols), "pretrain_steps", "share")
-        rival = runs.drop(trained.index)
-        axes.axhline(rival["share"].mean(), color="0.3", linestyle=":")
-        axes.set_xscale("symlog", linthresh=10_000, linscale=0.7)
-        axes.set_xlim(-1000, 200_000)
-        axes.set_title(f"{setting} (dotted: {rival['agent'].iloc[0]})", fontsize="medium")
-    put_figure(
-        "rl-catch-up", finish(figure, "Simulated rounds of ppo-lagrangian", "Share of the optimum")
-    )
+def shares(name: str, runs: pd.DataFrame) -> None:
+    cells = runs.groupby(["agent", "setting"])["share"].mean().map("{:.0%}".format).unstack()
+    table = cells.loc[runs["agent"].unique(), runs["setting"].unique()]
+    put_table(name, table.rename_axis("Agent").reset_index())
 
 
-def search() -> None:
+def shared_on_lmmp(runs: pd.DataFrame) -> None:
+    pacer = runs[runs["agent"] == "pacer"].set_index("instance_seed")["share"]
+    figure, (axes,) = panels(1)
     rows = []
-    for (setting, agent), runs in Study("rl-search").runs.groupby(["setting", "agent"], sort=False):
-        chosen = json.loads(runs["agent_arguments"].iloc[0])
-        listed = ", ".join(
-            f"{name}={value}" for name, value in chosen.items() if name != "pretrain_steps"
-        )
-        rows.append([setting, agent, interval(runs["share"], percent=True), listed or "defaults"])
-    put_table(
-        "rl-search", pd.DataFrame(rows, columns=["Environment", "Agent", "Share", "Settings"])
+    trained = runs.dropna(subset="pretrain_steps")
+    protocols = trained.groupby(trained["agent"].str.partition(" (")[0].to_numpy(), sort=False)
+    for colour, (protocol, own) in zip(COLOURS, protocols, strict=False):
+        points = []
+        for steps, group in own.groupby("pretrain_steps"):
+            share = group.set_index("instance_seed")["share"]
+            points.append((steps, *mean_and_margin(100 * share)))
+            name = f"`ppo-shared`, {protocol} ({steps:,.0f})" if steps else "`ppo-shared`, online"
+            ahead = f"{(share > pacer[share.index]).sum()} of {len(share)}"
+            rows.append([name, interval(share, percent=True), f"{share.min():.1%}", ahead])
+        x, mean, margin = pd.DataFrame(points).to_numpy().T
+        band(axes, x, mean, margin, f"ppo-shared, {protocol}", marker="o", color=colour)
+    axes.axhline(100 * pacer.mean(), color="0.3", linestyle=":", label="pacer, online")
+    axes.set_xscale("symlog", linthresh=30_000, linscale=0.5)
+    steps = sorted(trained["pretrain_steps"].unique())
+    axes.set_xticks(steps, [f"{each:,.0f}" if each else "0 (online)" for each in steps])
+    axes.minorticks_off()
+    axes.set_xlim(-5000, 1.3 * steps[-1])
+    put_figure("rl-shared", finish(figure, "Simulated rounds", "Share of the optimum, %"))
+    rows.append(["`pacer`, online", interval(pacer, percent=True), f"{pacer.min():.1%}", "–"])
+    columns = ["Agent", "Share of the optimum", "Lowest", "Ahead of Pacer"]
+    put_table("rl-shared-lmmp", pd.DataFrame(rows, columns=columns))
+
+
+def shared_on_offers(runs: pd.DataFrame) -> None:
+    cells = runs.groupby(["agent", "setting"])["share"].agg(interval, percent=True).unstack()
+    table = cells.loc[runs["agent"].unique(), runs["setting"].unique()].rename(_named)
+    put_table("rl-shared-offers", table.rename_axis("Agent").reset_index())
+
+
+def shared_on_routing(runs: pd.DataFrame) -> None:
+    runs = runs.assign(
+        gain=runs["reward"] / runs["static_optimum"] - 1,
+        budget=runs["budget_per_request"].map("${:.2g}".format),
     )
+    cells = runs.groupby(["agent", "budget"])["gain"].agg(interval, percent=True).unstack()
+    table = cells.loc[runs["agent"].unique(), runs["budget"].unique()].rename(_named)
+    put_table("rl-shared-routing", table.rename_axis("Agent").reset_index())
+
+
+def _named(label: str) -> str:
+    return f"`ppo-shared`, {label}" if label in ("online", "pretrained") else f"`{label}`"

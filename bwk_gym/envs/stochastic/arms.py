@@ -139,7 +139,9 @@ class Arms:
                 raise ValueError("The sampler went past max_reward or max_cost; give larger ones.")
         else:
             # Only one arm is ever seen in a round, so all of them can share its noise.
-            outcomes = self.bounds * self._quantiles(rng.random((n, 1, n_outcomes)))
+            # Repeating it is quicker than broadcasting along so short a last axis.
+            noise = rng.random((n, 1, n_outcomes)).repeat(n_arms, axis=1)
+            outcomes = np.tile(self.bounds, (n_arms, 1)) * self._quantiles(noise)
         mean_rewards = np.broadcast_to(self.means[:, 0], (n, n_arms))
         if demand is not None:
             outcomes *= demand[:, None, None]

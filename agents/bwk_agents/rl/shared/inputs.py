@@ -14,6 +14,7 @@ N_ESTIMATES = 3
 _MOST_CROSSED = 256
 # Differences between arms are a fraction of a feature's size, and have to move logits by several.
 _MAGNIFIED = 4.0
+_REQUEST_SIZE = 3.0  # The usual length of the features of a request.
 
 
 class Inputs:
@@ -55,7 +56,7 @@ class Inputs:
         if self.has_estimates:
             arms += [_MAGNIFIED * by_arm(views[:, self._flat_size :])]
         elif repeats_request(problem.structure):
-            common += [part("context") / problem.dim**0.5]
+            common += [part("context") * (_REQUEST_SIZE / problem.dim**0.5)]
         elif problem.contextual:
             contexts = by_arm(part("context"))
             mean = contexts.mean(1)
