@@ -1,5 +1,7 @@
 """Views of the environments for reinforcement-learning libraries."""
 
 from bwk_gym.wrappers.flat import FlatView
+from bwk_gym.wrappers.lanes import VectorFlatView
+from bwk_gym.wrappers.priced import PricedReward, VectorPricedReward
 
-__all__ = ["FlatView"]
+__all__ = ["FlatView", "PricedReward", "VectorFlatView", "VectorPricedReward"]
