@@ -6,7 +6,7 @@ INSTALLED := .venv/.installed
 
 demo: $(INSTALLED)
 	$(BIN)/bwk compare BwK-LMMP-v0 --agent random --agent oco --agent amf --agent ppo \
-		--agent pacer --agent clairvoyant --seeds 10 --out runs/demo
+		--agent ppo-shared --agent pacer --agent clairvoyant --seeds 10 --out runs/demo
 
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 \

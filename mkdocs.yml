@@ -21,6 +21,7 @@ nav:
       - Your own service: live.md
       - Experiments: experiments.md
       - Reinforcement learning: rl.md
+      - Many lanes at once: batching.md
   - Problem classes:
       - Fixed arms: stochastic.md
       - Varying demand: advice.md

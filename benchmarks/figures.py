@@ -15,6 +15,8 @@ PAGES = (
     "episodic",
     "revenue",
     "rl",
+    "rl_cost",
+    "batching",
     "pacer",
     "rivals",
     "tables",
