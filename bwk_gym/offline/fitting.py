@@ -28,7 +28,7 @@ def fit_plan(
     budget_per_request: Any = None,
     *,
     seed: int | None = 0,
-    progress: Callable[[], object] = lambda: None,
+    progress: Callable[[], object] | None = None,
 ) -> Plan:
     """Learn whom to give what, at every budget, and judge that on rows that were held out.
 
@@ -47,6 +47,7 @@ def fit_plan(
     for note in notes:
         warnings.warn(note, stacklevel=2)
 
+    progress = progress or (lambda: None)
     fitted = cross_fit(log, seed, progress=progress)
     model = OutcomeModel.fit(log, np.arange(len(log)))
     progress()

@@ -151,8 +151,8 @@ class LoggedEnv(BudgetEnv):
 
     def describe(self) -> str:
         return (
-            f"In the model, the optimum is {self.optimum():,.6g}, and the best mix that ignores "
-            f"features earns {self.static_optimum():,.6g}."
+            f"Optimum in the model: {self.optimum():,.6g}. Best mix that ignores "
+            f"features: {self.static_optimum():,.6g}."
         )
 
     def _fluid(self) -> Plan:
