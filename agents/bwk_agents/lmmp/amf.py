@@ -9,6 +9,7 @@ from bwk_agents.estimators.doubly_robust import DoublyRobust
 from bwk_agents.lmmp.allocation import exact_allocation, maximum_first
 from bwk_agents.lmmp.linear_agent import LinearBudgetAgent
 from bwk_agents.support.sampling import pick
+from bwk_gym.solvers.classes import solve_classes
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
 
@@ -20,7 +21,8 @@ class AMF(LinearBudgetAgent):
     It gives each request to the arms with the highest estimated reward, as far as the budget that
     has accrued allows. Every arm gets the same optimistic bonus, so nothing draws it to an untried
     arm. It relies on contexts that vary in every direction, and can stay with a poor arm where a
-    feature, such as a price, is fixed for each arm.
+    feature, such as a price, is fixed for each arm. It never saves for a better class, so with
+    several classes its regret can grow in proportion to the horizon; see `across_classes`.
 
     Departures from the paper:
     - Condition (8), which ends exploration, never holds at the paper's own sizes, so by default it
@@ -57,6 +59,9 @@ class AMF(LinearBudgetAgent):
     """Use the frequencies seen so far (Appendix B.7)."""
     contexts: str = "mean"
     """Rate arms by their class's `"mean"` context (eq. 10), or by the `"current"` one."""
+    across_classes: bool = False
+    """Our variant: in place of (12), solve LP (1) over all the classes, on the budget that is left.
+    That LP is always solved exactly."""
 
     def start(self) -> None:
         super().start()
@@ -70,6 +75,9 @@ class AMF(LinearBudgetAgent):
             gamma_reward, delta = self._proven_constants()
             gamma_cost = gamma_reward
         checks.flag("estimate_class_probs", self.estimate_class_probs)
+        if checks.flag("across_classes", self.across_classes):
+            rows = problem.n_classes + problem.n_resources
+            checks.fits_in_memory("The LP across classes", rows * problem.n_classes * problem.n_arms)
         checks.one_of("contexts", self.contexts, ("mean", "current"))
         self._allocate = (
             exact_allocation if checks.flag("exact_lp", self.exact_lp) else maximum_first
@@ -98,6 +106,8 @@ class AMF(LinearBudgetAgent):
         if not self.estimator.has_explored(scale):  # eq. 8
             return self._thriftiest_arm(estimates[:, 1:], mask)
 
+        if self.across_classes:
+            return pick(self._share_of_lp(obs, request_class, estimates), self.rng.random())
         evidence = self._class_prob(request_class) * max(self.estimator.admitted, 1)
         estimates += self._optimism / math.sqrt(evidence)
         this_round = self.problem.horizon - obs["rounds_left"].item() + 1
@@ -118,6 +128,21 @@ class AMF(LinearBudgetAgent):
         if outcomes is not None:
             self.estimator.update(request_class, contexts, action, outcomes, self.rng.random())
             self.spent += consumption
+
+    def _share_of_lp(self, obs: Observation, request_class: int, own: Array) -> Array:
+        """The part of LP (1) that falls to this request, whose arms have the estimates `own`."""
+        known = zip(self.estimator.ridges, self.context_sums, self.arrivals, strict=True)
+        estimates = np.array([ridge.predict(sums / max(n, 1)) for ridge, sums, n in known])
+        estimates[request_class] = own
+        probs = np.array([self._class_prob(each) for each in range(len(estimates))])
+        evidence = probs[:, None, None] * max(self.estimator.admitted, 1)
+        hopeful = estimates + self._optimism / np.sqrt(evidence)
+        # Optimism alone must not give stock back, which the other classes would then spend.
+        hopeful[..., 1:] = np.maximum(hopeful[..., 1:], np.minimum(estimates[..., 1:], 0))
+        hopeful[request_class] *= obs["action_mask"][: len(own), None]
+        left = self.problem.budget - self.spent if self.problem.restocked else obs["budget"]
+        arrivals = probs * (max(obs["rounds_left"].item(), 1) / probs.sum())
+        return np.asarray(solve_classes(hopeful, arrivals, left)[request_class])
 
     def _proven_constants(self) -> tuple[float, float]:
         """γ of Theorem 5.1, and the δ at which it gives the bound (14)."""
