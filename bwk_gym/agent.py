@@ -13,6 +13,7 @@ from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Info, Observation, PathLike
 from bwk_gym.support.errors import UnwrittenError
+from bwk_gym.support.migrations import migrate_agent
 
 ENTRY_POINT_GROUP = "bwk_gym.agents"
 
@@ -145,6 +146,7 @@ def load_agent(
     record = saving.read_archive(path)
     build = agent_class(cls or str(record.get("agent")))
     try:
+        record = migrate_agent(record)
         agent = build(Problem.from_record(record["problem"]), **record["arguments"])
         saving.restore(agent, record["state"])
     except (KeyError, TypeError, ValueError) as error:

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
@@ -11,9 +12,17 @@ import bwk_gym
 from bwk_gym.experiments import write_report
 from bwk_gym.experiments.spec import read_spec
 from bwk_gym.support import saving
+from bwk_gym.support.migrations import migrate_agent
 from tests.helpers import small_env
 
 STORED = Path(__file__).parent / "format_1"
+
+
+def holds(new, old):
+    """Whether `new` has everything in `old`. It may have more."""
+    if isinstance(old, dict):
+        return all(name in new and holds(new[name], part) for name, part in old.items())
+    return data_equivalence(new, old, exact=True)
 
 
 @pytest.mark.parametrize(
@@ -22,8 +31,8 @@ STORED = Path(__file__).parent / "format_1"
 def test_a_saved_agent_opens_whole_and_plays_on(path, tmp_path):
     agent = bwk_gym.load_agent(path)
     agent.save(tmp_path / "again")
-    states = (saving.read_archive(file)["state"] for file in (path, tmp_path / "again"))
-    assert data_equivalence(*states, exact=True)
+    stored = migrate_agent(saving.read_archive(path))
+    assert holds(saving.read_archive(tmp_path / "again")["state"], stored["state"])
     assert bwk_gym.rollout(small_env(path.parent.name, horizon=20), agent).rounds > 0
 
 
@@ -49,3 +58,14 @@ def test_a_pacer_of_format_1_predicts_from_what_it_had_learnt():
     means = agent.beliefs.estimate(obs | {"request_class": request_class}).means
     then = obs["context"] @ stored[request_class]["coefficients"]
     assert abs(means - then).mean() < 0.15 * then.mean()
+
+
+def test_the_regressions_of_format_2_become_the_one_that_all_their_rows_would_have_made():
+    path = STORED.parent / "format_2/agents/BwK-Linear-v0/thompson-lp.bwk"
+    parts = saving.read_archive(path)["state"]["posterior"]["ridges"]
+    (pooled,) = bwk_gym.load_agent(path).posterior.ridges
+    assert len(parts) > 1 and pooled.count == sum(part["count"] for part in parts) > 0
+    penalty = np.eye(len(pooled.gram)) * min(np.linalg.eigvalsh(p["gram"])[0] for p in parts)
+    gram = penalty + sum(part["gram"] - penalty for part in parts)
+    moments = sum(part["moments"] for part in parts)
+    np.testing.assert_allclose(pooled.coefficients, np.linalg.solve(gram, moments), atol=1e-6)

@@ -2,7 +2,7 @@
 
 A class lists the attributes that change as it learns in `saved`. Loading builds the agent afresh
 from its problem and arguments, then puts those attributes back. Their names are therefore part of
-the format: renaming one needs a new `FORMAT_VERSION` and a migration in `read_archive`.
+the format: renaming one needs a new `FORMAT_VERSION` and a step in `migrations.py`.
 Attributes in `saved_if_set` are left out while they are None, so a class can add one freely.
 """
 
@@ -17,8 +17,7 @@ from bwk_gym.support.aliases import PathLike
 from bwk_gym.support.atomic import write_atomically
 
 FORMAT = "bwk-gym agent"
-# Version 2 adds tables of requests, and the units of Pacer's features. Version 1 reads as it is.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Format(NamedTuple):

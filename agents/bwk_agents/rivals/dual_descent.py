@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.rivals.sampling_agent import SamplingAgent
-from bwk_gym.structures import BiddingStructure
+from bwk_agents.support.needs import some_budget
+from bwk_gym import Problem
+from bwk_gym.solvers.network import solve_network
+from bwk_gym.structures import BiddingStructure, NetworkStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
@@ -16,10 +19,12 @@ class DualDescent(SamplingAgent):
     """After Balseiro, Lu and Mirrokni (2020): the best arm at prices that follow the spending.
 
     A price rises when a round consumes more than the pace, and falls when it consumes less. This
-    is the Euclidean form, with each resource in units of its pace and a step of order 1/√T.
+    is the Euclidean form, with each resource in units of its pace and a step of order 1/√T. Stock
+    that arms give back counts towards that unit, since it can be spent too.
 
     On logs of auctions it takes the multiplicative form, and starts from the price at which an
     impression is worth one round's budget. From a price of 0, a few bids would spend everything.
+    On a network it starts from the prices of the deterministic LP, and keeps to that LP's timing.
 
     Departures from the paper: outcomes that the request does not state are drawn from a posterior.
     The pace is that of what is left, and the step is in units of the mean reward so far.
@@ -31,27 +36,64 @@ class DualDescent(SamplingAgent):
     step_scale: float = 1.0
     """Multiplies the step by which the prices move."""
 
+    @classmethod
+    def unmet_need(cls, problem: Problem) -> str | None:
+        return some_budget(problem)
+
     def start(self) -> None:
         super().start()
+        problem = self.problem
         checks.number("step_scale", self.step_scale, low=0)
         self.mean_reward = 0.0
-        self._bids = isinstance(self.problem.structure, BiddingStructure)
-        self._usual_pace = np.maximum(self.problem.pace / self._units[1:], 1e-9)
+        self._bids = isinstance(problem.structure, BiddingStructure)
+        self._usual_pace = np.maximum(problem.pace / self._units[1:], 1e-9)
+        self._timing: Array | None = None
+        if isinstance(problem.structure, NetworkStructure):
+            self._first_prices, self._timing = self._network_plan(problem.structure)
+            self.prices = self._first_prices.copy()
 
-    def choose(self, obs: Observation) -> int:
+    def plan(self, outcomes: Array, obs: Observation) -> int:
         if self._bids and not self.prices.any():
             self.prices = obs["payoff"].item(0) / self._usual_pace
-        return self.best_at_prices(self.draw(obs), obs)
+        return self.best_at_prices(outcomes, obs)
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
+        was_held_back, old_flow = self.running_short(obs) is not None, self._flow()
         super().learn(obs, action, reward, consumption, demand)
         self.mean_reward += (abs(reward) / self._units[0] - self.mean_reward) / self.rounds
-        excess = consumption / self._units[1:] - demand * self.pace(obs)
+        flow, pace = self._flow(), self.pace(obs)
+        if self.returned is not None:
+            # The prices are a sum of steps, which were all taken in the old unit.
+            self.prices = self.prices * (old_flow / flow) ** 2
+        if was_held_back:
+            return
+        if self._timing is not None:
+            pace = pace * self._timing[-min(int(obs["rounds_left"].item()), len(self._timing))]
+        excess = consumption / self._units[1:] - demand * pace
         if self._bids:
             step = self.step_scale / math.sqrt(self.problem.horizon)
-            self.prices = self.prices * np.exp((step * excess / self._usual_pace).clip(-1, 1))
+            self.prices = self.prices * np.exp((step * excess / flow).clip(-1, 1))
         else:
             step = self.step_scale * self.mean_reward / math.sqrt(self.problem.horizon)
-            self.prices = np.maximum(self.prices + step * excess / self._usual_pace**2, 0)
+            self.prices = np.maximum(self.prices + step * excess / flow**2, 0)
+
+    def end_episode(self) -> None:
+        super().end_episode()
+        if self._timing is not None:
+            self.prices = self._first_prices.copy()
+
+    def _flow(self) -> Array:
+        """What a round has to spend, on average."""
+        return self._usual_pace if self.returned is None else self._usual_pace + self.returned
+
+    def _network_plan(self, network: NetworkStructure) -> tuple[Array, Array]:
+        """The LP's prices; and (T, m), its use in each round over its mean use from then on."""
+        problem = self.problem
+        plan = solve_network(network, problem.budget)
+        accepted = plan.x / np.maximum(network.arrival_probs.sum(axis=0), 1e-300)
+        use = (network.arrival_probs * accepted) @ network.usage
+        mean_use = (use[::-1].cumsum(axis=0) / np.arange(1, len(use) + 1)[:, None])[::-1]
+        timing = np.divide(use, mean_use, out=np.ones_like(use), where=mean_use > 0)
+        return plan.prices[: problem.n_resources] * self._units[1:] / self._units[0], timing

@@ -5,6 +5,7 @@ import numpy as np
 from bwk_agents.estimators.armwise_ridge import ArmwiseRidge
 from bwk_agents.support.features import Features, read_class
 from bwk_gym import Problem
+from bwk_gym.structures import LinearStructure
 from bwk_gym.support.aliases import Array, Observation
 
 # Before any data, an outcome has the largest variance that one between 0 and 1 can have.
@@ -40,18 +41,29 @@ class ArmPosterior:
 
 
 class LinearPosterior:
-    """As `ArmPosterior`, with a ridge regression on the contexts for each class."""
+    """As `ArmPosterior`, with a ridge regression on the contexts for each class.
+
+    A linear bandit states its noise and a bound on the θ that its classes share. There is then one
+    regression, whose prior expects θ to be as long as that bound.
+    """
 
     saved = ("ridges", "count", "squares")
 
     def __init__(self, problem: Problem) -> None:
         self._features, n_outcomes = Features(problem), 1 + problem.n_resources
-        self.ridges = [self._features.new_ridge(n_outcomes) for _ in range(problem.n_classes)]
+        self._noise, penalty = 0.0, None
+        if isinstance(known := problem.structure, LinearStructure):
+            noise = max(known.noise, 1e-3 * problem.reward_scale)
+            penalty = problem.dim * (noise / (known.parameter_bound * problem.context_scale)) ** 2
+            self._noise = noise / problem.reward_scale
+        self.ridges = self._features.new_ridges(n_outcomes, penalty)
         self.count, self.squares = 1, np.full(n_outcomes, _FIRST_VARIANCE)
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
-        request_class, rows = self._features(obs)
-        ridge, noises = self.ridges[request_class], spread * np.sqrt(self.squares / self.count)
+        model, rows = self._features.for_model(obs)
+        ridge, noises = self.ridges[model], spread * np.sqrt(self.squares / self.count)
+        if self._noise:
+            noises[0] = spread * self._noise
         if isinstance(ridge, ArmwiseRidge):
             errors = ridge.widths(rows)[:, None] * rng.standard_normal((len(rows), len(noises)))
         else:
@@ -61,8 +73,8 @@ class LinearPosterior:
         return np.asarray(ridge.predict(rows) + noises * errors)
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
-        request_class, rows = self._features(obs)
-        ridge = self.ridges[request_class]
+        model, rows = self._features.for_model(obs)
+        ridge = self.ridges[model]
         # A prediction errs by the noise and by the doubt about the coefficients.
         error = outcome - ridge.predict(rows)[arm]
         self.squares += error**2 / (1 + ridge.widths(rows)[arm] ** 2)
@@ -86,8 +98,8 @@ class TablePosterior(LinearPosterior):
         self.tallies = np.zeros((3, problem.n_arms, 1 + problem.n_resources))
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
-        request_class, rows = self._features(obs)
-        ridge, (pulls, sums, squares) = self.ridges[request_class], self.tallies
+        model, rows = self._features.for_model(obs)
+        ridge, (pulls, sums, squares) = self.ridges[model], self.tallies
         n = np.maximum(pulls, 1)
         levels = sums / n
         first = _FIRST_VARIANCE * levels**2
@@ -102,7 +114,7 @@ class TablePosterior(LinearPosterior):
         return drawn
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
-        request_class, rows = self._features(obs)
-        ridge, tallies = self.ridges[request_class], self.tallies[:, arm]
+        model, rows = self._features.for_model(obs)
+        ridge, tallies = self.ridges[model], self.tallies[:, arm]
         tallies += (outcome - ridge.predict(rows)[arm]) ** _POWERS
         ridge.learn(rows, arm, outcome - tallies[1] / tallies[0])

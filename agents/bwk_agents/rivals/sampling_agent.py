@@ -5,28 +5,29 @@ from typing import ClassVar
 
 import numpy as np
 
+from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
 from bwk_agents.rivals.offer_posterior import OfferPosterior
 from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior, TablePosterior
 from bwk_agents.support.masks import best_or_skip
-from bwk_agents.support.needs import whole_budget_at_start
-from bwk_gym import BaseAgent, Problem
+from bwk_gym import BaseAgent
 from bwk_gym.structures import pays_by_chance, repeats_request
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 
 @dataclass(eq=False, kw_only=True)
 class SamplingAgent(BaseAgent):
-    """Works in units of the problem's scales, for one unit of demand. It ignores forecasts."""
+    """Works in units of the problem's scales, for one unit of demand.
+
+    It takes Pacer's own view of the demand and the deliveries to come, so that neither side is
+    better informed.
+    """
 
     saved: ClassVar[tuple[str, ...]] = ("posterior", "rounds", "mean_demand", "prices")
+    saved_if_set: ClassVar[tuple[str, ...]] = ("demand", "stock", "returned")
 
     confidence_scale: float = 1.0
     """Multiplies the posterior's standard deviations. At 0 the agent trusts its estimates."""
-
-    @classmethod
-    def unmet_need(cls, problem: Problem) -> str | None:
-        return whole_budget_at_start(problem)
 
     def start(self) -> None:
         problem = self.problem
@@ -34,10 +35,29 @@ class SamplingAgent(BaseAgent):
         self._makes_offers = pays_by_chance(problem.structure)
         self.posterior = self._new_posterior()
         self.rounds, self.mean_demand = 0, problem.most_demand
+        self.demand = DemandOutlook(problem) if problem.demand_varies else None
+        self.stock = StockOutlook(problem) if problem.restocked else None
         self.prices = np.zeros(problem.n_resources)
+        self.returned: Array | None = None
+        """The stock that a round has given back on average, once any has."""
         # A belief about offers reads their stakes from the observation, in the user's units.
         scales = np.append(problem.reward_scale, problem.cost_scale)
         self._units = np.ones_like(scales) if self._makes_offers else scales
+        self._reserve = 2 * problem.round_scale[1:]
+
+    def plan(self, outcomes: Array, obs: Observation) -> int:
+        """The action to take, if these are the arms' `outcomes`."""
+        raise NotImplementedError
+
+    def choose(self, obs: Observation) -> int:
+        if self.demand is not None:
+            self.mean_demand = self.demand.to_come(obs) / max(obs["rounds_left"].item(), 1)
+        outcomes = self.draw(obs)
+        action = self.plan(outcomes, obs)
+        if action == self.problem.skip or (short := self.running_short(obs)) is None:
+            return action
+        needs = outcomes[:, 1:][:, short].max(axis=1)
+        return action if needs[action] < 0 else best_or_skip(-needs, obs["action_mask"], 1e-12)
 
     def draw(self, obs: Observation) -> Array:
         """A row for each arm: its reward, then its consumption. What is stated is not drawn."""
@@ -51,23 +71,52 @@ class SamplingAgent(BaseAgent):
         return outcomes
 
     def pace(self, obs: Observation) -> Array:
-        """What is left of each resource, for each unit of the demand to come."""
+        """What is left of each resource or will be delivered, for each unit of demand to come."""
+        budget = obs["budget"] if self.stock is None else self.stock.to_come(obs)
         to_come = max(obs["rounds_left"].item(), 1) * (self.mean_demand or 1.0)
-        return np.asarray(np.maximum(obs["budget"], 0) / self._units[1:] / to_come)
+        return np.asarray(np.maximum(budget, 0) / self._units[1:] / to_come)
+
+    def running_short(self, obs: Observation) -> Mask | None:
+        """The resources, if any, of which one pull could forfeit the stock that is still to come.
+
+        Only arms that give them back are pulled then.
+        """
+        if (self.stock is None and self.returned is None) or self.problem.costs_known:
+            return None
+        on_hand = obs["budget"]
+        is_coming = np.zeros(len(on_hand), bool)
+        if self.stock is not None:
+            is_coming |= self.stock.to_come(obs) - on_hand > 1e-9 * self.problem.budget
+        if self.returned is not None:
+            is_coming |= self.returned * self._units[1:] * obs["rounds_left"] > self._reserve
+        short = is_coming & (on_hand < self._reserve)
+        return short if short.any() else None
 
     def best_at_prices(self, outcomes: Array, obs: Observation) -> int:
         return best_or_skip(outcomes[:, 0] - outcomes[:, 1:] @ self.prices, obs["action_mask"], 0.0)
 
     def arm_scores(self, obs: Observation) -> Array:
-        return self.draw(obs)[:, 0]
+        outcomes = self.draw(obs)
+        return np.asarray(outcomes[:, 0] - outcomes[:, 1:] @ self.prices)
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
         self.rounds += 1
-        self.mean_demand += (demand - self.mean_demand) / self.rounds
+        if self.stock is not None:
+            self.stock.spent += consumption
+        if self.returned is None and min(consumption.tolist(), default=0) < 0:
+            self.returned = np.zeros(len(consumption))
+        if self.returned is not None:
+            given_back = np.maximum(-consumption, 0) / self._units[1:]
+            self.returned += (given_back - self.returned) / self.rounds
         if action < self.problem.n_arms and obs["action_mask"][action] and demand > 0:
             self.posterior.learn(obs, action, np.append(reward, consumption) / self._units / demand)
+
+    def end_episode(self) -> None:
+        for outlook in (self.demand, self.stock):
+            if outlook is not None:
+                outlook.end_episode()
 
     def _new_posterior(self) -> ArmPosterior | LinearPosterior | OfferPosterior:
         problem = self.problem

@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bwk_agents.rivals.offer_posterior import OfferPosterior
+from bwk_agents.rivals.offers_to_come import OffersToCome
 from bwk_agents.rivals.sampling_agent import SamplingAgent
+from bwk_agents.support.features import read_class
 from bwk_agents.support.sampling import pick
-from bwk_gym import Problem
+from bwk_gym.solvers.classes import solve_classes
 from bwk_gym.solvers.fluid import Sample, solve_periods
+from bwk_gym.solvers.network import solve_network
 from bwk_gym.solvers.pulls import PullPlanner
-from bwk_gym.structures import ConversionStructure
+from bwk_gym.structures import ConversionStructure, NetworkStructure
 from bwk_gym.support.aliases import Array, Observation
 
-_MOST_KEPT = 256
+_MOST_KEPT, _OFFERS_A_PLAN = 256, 12
 _SOLVES_AN_EPISODE, _FEWEST_ROUNDS_A_SOLVE = 100, 4
 
 
@@ -20,51 +24,71 @@ _SOLVES_AN_EPISODE, _FEWEST_ROUNDS_A_SOLVE = 100, 4
 class ThompsonLp(SamplingAgent):
     """After Ferreira, Simchi-Levi and Wang (2018): draw the outcomes, and follow their LP.
 
-    With fixed arms or offers it solves that LP in every round, on what is left, and draws an arm
-    from the solution. Where other requests differ, the LP is over the draws for recent ones. It is
-    then solved about 100 times an episode, and the agent takes the best arm at its shadow prices.
-    With no budget, it is plain Thompson sampling.
+    With fixed arms it solves that LP in every round, on what is left, and draws an arm from the
+    solution. So it does on a network, whose LP is over the arrivals to come, and with offers, where
+    a dozen remembered requests stand for those. Where other requests differ, the LP is over the
+    draws for recent ones. It is then solved about 100 times an episode, and the agent takes the
+    best arm at its shadow prices. With no budget, it is plain Thompson sampling.
 
     The posterior is Gaussian, and the treatment of requests that differ is our own.
     """
 
     name = "thompson-lp"
     saved = ("planner", "recent", "n_seen", "next_solve")
-
-    @classmethod
-    def unmet_need(cls, problem: Problem) -> str | None:
-        return super().unmet_need(problem) if problem.n_resources else None
+    saved_if_set = (*SamplingAgent.saved_if_set, "offers")
 
     def start(self) -> None:
         super().start()
         problem = self.problem
         states_outcomes = problem.costs_known or problem.payoffs_known
         differ = problem.contextual or problem.n_classes > 1 or states_outcomes
-        # Offers come in short episodes, where fresh plans earn more than prices a few rounds old.
-        self._requests_differ = differ and not isinstance(problem.structure, ConversionStructure)
+        has_offers = isinstance(problem.structure, ConversionStructure)
+        self.offers = OffersToCome(problem) if has_offers else None
+        self._requests_differ = differ and not has_offers
         self.planner = PullPlanner(problem.n_arms, problem.n_resources)
         shape = _MOST_KEPT * self._requests_differ, problem.n_arms, 1 + problem.n_resources
         self.recent, self.n_seen, self.next_solve = np.zeros(shape), 0, 0
 
-    def choose(self, obs: Observation) -> int:
-        outcomes, mask = self.draw(obs), obs["action_mask"]
-        if not self.problem.n_resources:
+    def plan(self, outcomes: Array, obs: Observation) -> int:
+        problem, mask = self.problem, obs["action_mask"]
+        if not problem.n_resources:
             return self.best_at_prices(outcomes, obs)
+        if self.offers is not None:
+            return pick(self._offer_chances(outcomes, obs), self.rng.random())
+        if isinstance(problem.structure, NetworkStructure):
+            return 0 if self._is_worth_selling(problem.structure, obs) else problem.skip
         if not self._requests_differ:
             self.planner.solve(outcomes, self.pace(obs), 1.0, mask)
+            self.prices[:] = self.planner.prices[:-1]
             return pick(self.planner.pulls, self.rng.random())
         self.recent[self.n_seen % _MOST_KEPT] = outcomes * mask[: len(outcomes), None]
         self.n_seen += 1
         if self.n_seen >= self.next_solve:
             self.prices = self._shadow_prices(self.pace(obs))
             # Prices move fastest while beliefs are young, and as the rounds run out.
-            usual = self.problem.horizon / _SOLVES_AN_EPISODE
+            usual = problem.horizon / _SOLVES_AN_EPISODE
             wait = min(usual, self.n_seen / 4, obs["rounds_left"].item() / 8)
             self.next_solve = self.n_seen + max(int(wait), _FEWEST_ROUNDS_A_SOLVE)
         return self.best_at_prices(outcomes, obs)
 
     def end_episode(self) -> None:
+        super().end_episode()
         self.next_solve = 0
+
+    def _offer_chances(self, outcomes: Array, obs: Observation) -> Array:
+        assert self.offers is not None and isinstance(self.posterior, OfferPosterior)
+        to_come = self.posterior.belief.means(self.offers.sample(obs, _OFFERS_A_PLAN, self.rng))
+        allowed = outcomes * obs["action_mask"][: len(outcomes), None]
+        arrivals = np.full(1 + _OFFERS_A_PLAN, max(obs["rounds_left"].item() - 1, 0.0))
+        arrivals[0], arrivals[1:] = 1, arrivals[1:] / _OFFERS_A_PLAN
+        tables = np.concatenate([allowed[None], to_come])
+        return np.asarray(solve_classes(tables, arrivals, obs["budget"])[0])
+
+    def _is_worth_selling(self, network: NetworkStructure, obs: Observation) -> bool:
+        period = max(self.problem.horizon - int(obs["rounds_left"].item()), 0)
+        own = read_class(obs, self.problem.n_classes)
+        sold = solve_network(network, obs["budget"], period).x[own]
+        return bool(sold > 0.5 * network.arrival_probs[period:, own].sum())
 
     def _shadow_prices(self, pace: Array) -> Array:
         # The earlier half of the draws came from beliefs that have since been corrected.

@@ -16,14 +16,14 @@ class FeedbackSummary:
         self._features, self._n_arms = Features(problem), problem.n_arms
         n_outcomes = 1 + problem.n_resources
         self.size = problem.n_arms * (n_outcomes + 1)
-        self.ridges = [self._features.new_ridge(n_outcomes) for _ in range(problem.n_classes)]
+        self.ridges = self._features.new_ridges(n_outcomes)
 
     def __call__(self, obs: Observation) -> Array:
-        request_class, contexts = self._features(obs)
-        ridge = self.ridges[request_class]
+        model, contexts = self._features.for_model(obs)
+        ridge = self.ridges[model]
         return np.concatenate([ridge.predict(contexts).ravel(), ridge.widths(contexts)])
 
     def update(self, obs: Observation, action: int, outcomes: Array) -> None:
         if action < self._n_arms and obs["action_mask"][action]:
-            request_class, contexts = self._features(obs)
-            self.ridges[request_class].learn(contexts, action, outcomes)
+            model, contexts = self._features.for_model(obs)
+            self.ridges[model].learn(contexts, action, outcomes)

@@ -60,6 +60,20 @@ class Features:
             return ArmwiseRidge(self.n_armwise, self.dim, n_outcomes, self.penalty)
         return Ridge(self.dim, n_outcomes, self.penalty)
 
+    def new_ridges(
+        self, n_outcomes: int, penalty: float | None = None
+    ) -> list[Ridge | ArmwiseRidge]:
+        """One for each class, or one for all where they share θ."""
+        return [
+            self.new_ridge(n_outcomes) if penalty is None else Ridge(self.dim, n_outcomes, penalty)
+            for _ in range(self.n_models)
+        ]
+
+    def for_model(self, obs: Observation) -> tuple[int, Array]:
+        """Which of `new_ridges` serves the request, and a row of features for each arm."""
+        request_class, rows = self(obs)
+        return request_class % self.n_models, rows
+
     def __call__(self, obs: Observation) -> tuple[int, Array]:
         """The request's class, and a row of features for each arm."""
         request_class = read_class(obs, self._n_classes)

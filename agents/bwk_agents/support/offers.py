@@ -4,7 +4,7 @@ import numpy as np
 
 from bwk_gym import Problem
 from bwk_gym.structures import ConversionStructure
-from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 
 def read_request(obs: Observation, problem: Problem) -> Array:
@@ -18,6 +18,17 @@ def past_requests(problem: Problem) -> Array:
     assert isinstance(known, ConversionStructure)
     parts = known.past_contexts, known.past_payoffs[..., None], known.past_costs[..., None]
     return np.concatenate(parts, axis=3)
+
+
+def as_batch(requests: Array, steps: Indices, horizon: int) -> Observation:
+    """The observations that would bring `requests` at `steps`, as far as beliefs read them."""
+    return {
+        "context": requests[..., :-2],
+        "payoff": requests[..., -2],
+        "cost": requests[..., -1:],
+        "request_class": np.zeros_like(steps),
+        "rounds_left": (horizon - steps[:, None]).astype(np.float64),
+    }
 
 
 def usable_budget(problem: Problem, budget: float) -> int:

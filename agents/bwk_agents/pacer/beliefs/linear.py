@@ -46,8 +46,7 @@ class LinearBelief(OutcomeBelief):
         return "features that tell the arms apart" if is_blind else None
 
     def fill(self, estimate: Estimate, obs: Observation) -> None:
-        request_class, features = self._features(obs)
-        model = request_class % len(self.ridges)
+        model, features = self._features.for_model(obs)
         ridge, features = self.ridges[model], _in_units(features, self._sizes()[model])
         fit = ridge.coefficients, ridge.moments, self.squares[model], ridge.count
         _predict(features, ridge.widths(features), *fit, self._scales, *estimate)
@@ -55,8 +54,7 @@ class LinearBelief(OutcomeBelief):
             estimate.variances.fill(self._noise**2)
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
-        request_class, features = self._features(obs)
-        model = request_class % len(self.ridges)
+        model, features = self._features.for_model(obs)
         ridge, sizes = self.ridges[model], self._sizes()[model]
         if _measure(features, sizes) or ridge.count & (ridge.count - 1) == 0:
             units = np.sqrt(sizes[1] / np.maximum(sizes[2], 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from bwk_agents.pacer.optimism import deviations
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
-from bwk_agents.support.offers import past_requests, read_request, usable_budget
+from bwk_agents.support.offers import as_batch, past_requests, read_request, usable_budget
 from bwk_gym import Problem
 from bwk_gym.solvers import bellman
 from bwk_gym.structures import ConversionStructure
@@ -95,14 +95,7 @@ class DynamicPlanner(Planner):
         return rows
 
     def _batch(self, rows: Indices, steps: Indices) -> Observation:
-        requests = self.requests[rows]
-        return {
-            "context": requests[..., :-2],
-            "payoff": requests[..., -2],
-            "cost": requests[..., -1:],
-            "request_class": np.zeros_like(rows),
-            "rounds_left": (self.problem.horizon - steps[:, None]).astype(np.float64),
-        }
+        return as_batch(self.requests[rows], steps, self.problem.horizon)
 
 
 def _chances(mean_costs: Array, costs: Array) -> Array:
