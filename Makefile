@@ -5,8 +5,7 @@ INSTALLED := .venv/.installed
 .PHONY: demo test lint docs figures install
 
 demo: $(INSTALLED)
-	$(BIN)/bwk compare BwK-LMMP-v0 --agent random --agent oco --agent amf --agent ppo \
-		--agent ppo-shared --agent pacer --agent clairvoyant --seeds 10 --out runs/demo
+	$(BIN)/bwk run examples/demo.toml --jobs -1 --out runs/demo
 
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 \

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.docs import ROOT
 from bwk_gym.experiments import run_study
+from bwk_gym.experiments.report.exponents import fit_exponent, in_figures
 from bwk_gym.experiments.report.results import Results
 from bwk_gym.experiments.report.statistics import mean_and_margin
 from bwk_gym.experiments.report.tables import with_margin
@@ -51,6 +52,9 @@ class Study:
         self.runs = results.table.assign(
             share=results.table["expected_reward"] / results.table["optimum"]
         )
+        if "paper_optimum" in self.runs:
+            self.runs["paper_regret"] = self.runs["paper_optimum"] - self.runs["expected_reward"]
+            self.runs["paper_share"] = self.runs["expected_reward"] / self.runs["paper_optimum"]
         self.settings = list(self.runs["setting"].unique())
         self.agents = list(self.runs["agent"].unique())
         self.styles = _styles({c["agent"]["label"]: c["agent"]["name"] for c in results.cells})
@@ -107,11 +111,7 @@ class Study:
             band(axes, points[:, 0], points[:, 1], points[:, 2], agent, **self.styles[agent])
 
 
-def slope(runs: pd.DataFrame, x: str) -> str:
+def slope(runs: pd.DataFrame, x: str, regret: str = "regret") -> str:
     """Of log mean regret against log x, with a 95% bootstrap interval over instances or seeds."""
-    regrets = runs.pivot(index=["instance_seed", "seed"], columns=x, values="regret")
-    draws = np.random.default_rng(0).integers(len(regrets), size=(2000, len(regrets)))
-    means = np.vstack([regrets.mean(), regrets.to_numpy()[draws].mean(axis=1)])
-    slopes = np.polyfit(np.log(regrets.columns.to_numpy(float)), np.log(means.clip(1e-9)).T, 1)[0]
-    low, high = np.quantile(slopes[1:], [0.025, 0.975])
-    return f"{slopes[0]:.2f} ({low:.2f} to {high:.2f})"
+    regrets = runs.pivot(index=["instance_seed", "seed"], columns=x, values=regret)
+    return in_figures(*fit_exponent(regrets))

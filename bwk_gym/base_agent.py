@@ -1,5 +1,6 @@
 """What most agents have in common: a random generator, checked input, the mask, and saving."""
 
+import inspect
 import math
 import operator
 from dataclasses import KW_ONLY, dataclass, fields
@@ -107,6 +108,7 @@ class BaseAgent:
 
     def _prepare_checks(self) -> None:
         self._n_actions, self._consumption_shape = self.problem.n_actions, self.problem.budget.shape
+        self._takes_info = "info" in inspect.signature(self.learn).parameters
         self._observations: Any = _Unchecked()
         if any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
             from bwk_gym.envs.observations import ObservationCheck  # Numba is slow to import.
@@ -127,6 +129,8 @@ class BaseAgent:
 
         `action` was taken on the observation `obs`, and may be the skip. `reward` and `consumption`
         (m,) are what it brought. `demand` is 1, unless the problem's demand varies.
+
+        Add a parameter called `info` to get the step's whole `info`, with any keys of your own.
         """
 
     def update(self, obs: Observation, action: int, reward: float, info: Info) -> None:
@@ -153,7 +157,10 @@ class BaseAgent:
                 f"and the step's info with {problem.n_resources} finite numbers in 'consumption'; "
                 f"it got {checks.show(action)}, {checks.show(reward)} and {checks.show(info)}."
             )
-        self.learn(obs, action, float(reward), consumption, demand)
+        if self._takes_info:
+            self.learn(obs, action, float(reward), consumption, demand, info=info)  # type: ignore[call-arg]
+        else:
+            self.learn(obs, action, float(reward), consumption, demand)
 
     def end_episode(self) -> None:
         """Forget what belonged to the episode, and keep what was learnt."""

@@ -64,7 +64,8 @@ def test_the_regressions_of_format_2_become_the_one_that_all_their_rows_would_ha
     path = STORED.parent / "format_2/agents/BwK-Linear-v0/thompson-lp.bwk"
     parts = saving.read_archive(path)["state"]["posterior"]["ridges"]
     (pooled,) = bwk_gym.load_agent(path).posterior.ridges
-    assert len(parts) > 1 and pooled.count == sum(part["count"] for part in parts) > 0
+    assert len(parts) > 1
+    assert pooled.count == sum(part["count"] for part in parts) > 0
     penalty = np.eye(len(pooled.gram)) * min(np.linalg.eigvalsh(p["gram"])[0] for p in parts)
     gram = penalty + sum(part["gram"] - penalty for part in parts)
     moments = sum(part["moments"] for part in parts)

@@ -3,15 +3,17 @@ import pandas as pd
 
 from benchmarks.docs import put_figure, put_table
 from benchmarks.study import Study, interval, slope, variant_styles
-from bwk_gym.support.style import band, finish, panels
+from bwk_gym.support.style import band, finish, log_axis, panels
 
-_FORMULAS = {r"√d·T\^¾": r"$\\sqrt{d}\\,T^{3/4}$", r"√\(dT\)": r"$\\sqrt{dT}$"}
+_FORMULAS = {"√d·T^¾": r"$\sqrt{d}\,T^{3/4}$", "d·T^¾": r"$d\,T^{3/4}$", "√(dT)": r"$\sqrt{dT}$"}
 
 
 def publish() -> None:
     dimension()
     versus_oco()
     random_instances()
+    horizon()
+    classes()
     sensitivity()
     delta()
 
@@ -43,9 +45,10 @@ def versus_oco() -> None:
     )
     gaps = regrets["amf, tuned"] - regrets["oco, tuned"]
     table["Tuned, amf less oco"] = [interval(gaps[name]) for name in table["Instance"]]
-    put_table("lmmp-versus-oco", table.replace({"Instance": _FORMULAS}, regex=True))
+    table["Instance"] = table["Instance"].map(_with_formulas)
+    put_table("lmmp-versus-oco", table)
     shown = study.where(n_arms=20, n_resources=20).set_index("setting")["instance"]
-    titles = shown.str.partition(", K")[0].replace(_FORMULAS, regex=True)
+    titles = shown[shown.str.contains("√")].str.partition(", K")[0].map(_with_formulas)
     figure = study.over_time(titles.to_dict(), share_y=True)
     figure.axes[0].set_yscale("symlog", linthresh=10)
     figure.axes[0].set_ylim(bottom=0)
@@ -59,12 +62,48 @@ def random_instances() -> None:
         [
             agent,
             interval(shares[agent], percent=True),
+            interval(study.where(agent=agent)["paper_share"], percent=True),
             interval(100 * (shares[agent] - shares["oco, tuned"])),
         ]
         for agent in study.agents
     ]
-    columns = ["Agent", "Share of the optimum", "Less tuned OCO's, in points"]
+    columns = ["Agent", "Of the optimum", "Of the paper's benchmark", "Less tuned OCO's, in points"]
     put_table("lmmp-random", pd.DataFrame(rows, columns=columns))
+
+
+def horizon() -> None:
+    study, rows = Study("lmmp-horizon"), []
+    study.runs["instance"] = study.runs["setting"].str.partition(" (")[0]
+    figure, grid = panels(2)
+    for axes, (instance, runs) in zip(
+        grid, study.runs.groupby("instance", sort=False), strict=True
+    ):
+        study.sweep(axes, runs, "horizon", "paper_regret")
+        axes.set(title=instance, ylim=(3, 30_000))
+        for which in "xy":
+            log_axis(axes, which)
+        for agent, own in runs.groupby("agent", sort=False):
+            regrets = own.groupby("horizon")["paper_regret"].agg(interval)
+            share = interval(own[own["horizon"] == 20_000]["paper_share"], percent=True)
+            rows.append([instance, agent, *regrets, slope(own, "horizon", "paper_regret"), share])
+    columns = ["Instance", "Agent", "T = 5,000", "20,000", "80,000", "Exponent", "Share at 20,000"]
+    put_table("lmmp-horizon", pd.DataFrame(rows, columns=columns))
+    put_figure("lmmp-horizon", finish(figure, "Horizon T", "Regret to the paper's benchmark"))
+
+
+def classes() -> None:
+    study = Study("lmmp-classes")
+    shares = study.runs.groupby(["agent", "setting"], sort=False)[["paper_share", "share"]]
+    table = shares.agg(lambda values: interval(values, percent=True)).unstack().loc[study.agents]
+    names = {"paper_share": "of the paper's benchmark", "share": "of the optimum"}
+    columns = {f"{s}, {names[of]}": table[of, s] for s in study.settings for of in names}
+    put_table("lmmp-classes", pd.DataFrame(columns).rename_axis("Agent").reset_index())
+
+
+def _with_formulas(text: str) -> str:
+    for plain, formula in _FORMULAS.items():
+        text = text.replace(plain, formula)
+    return text
 
 
 def delta() -> None:

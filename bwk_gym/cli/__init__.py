@@ -52,10 +52,12 @@ def list_all() -> None:
 def describe(env: Env, settings: Settings = None) -> None:
     """Describe an instance: how its input was read, its sizes, and its optimum."""
     from bwk_gym.envs.base import budget_env
+    from bwk_gym.experiments.formulas import with_budgets_worked_out
     from bwk_gym.experiments.runs import make_env
     from bwk_gym.experiments.sources import make_recipe
 
-    recipe = make_recipe(env, read_assignments(settings or []), Path.cwd())
+    arguments = with_budgets_worked_out(read_assignments(settings or []))
+    recipe = make_recipe(env, arguments, Path.cwd())
     core = budget_env(make_env(recipe, None))
     core.reset(seed=0)
     print(*core.input_notes, core.problem, core.describe(), sep="\n")
@@ -80,6 +82,10 @@ def compare(
             help="An agent's name in tables and plots. Give one for each --agent, in their order.",
         ),
     ] = None,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A figure from measures() to show; repeat for more."),
+    ] = None,
 ) -> None:
     """Compare agents on one environment. Repeating it does only what is missing."""
     spec = {
@@ -88,7 +94,7 @@ def compare(
         "episodes": episodes,
         "env": [{"id": env, "set": read_assignments(settings or [])}],
         "agent": read_agents(agent, label or []),
-    }
+    } | ({"measures": measure} if measure else {})
     _run(spec, out, jobs, None, force)
 
 
@@ -122,6 +128,7 @@ app.command()(status)
 
 
 def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) -> None:
+    from bwk_gym.experiments.report.exponents import in_words
     from bwk_gym.experiments.report.terminal import print_leaderboard
     from bwk_gym.experiments.spec import read_spec
     from bwk_gym.experiments.study import complete_study
@@ -132,7 +139,12 @@ def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) 
         print("Stopped. Finished runs are kept; repeat the command to continue.", file=sys.stderr)
         raise typer.Exit(130) from None
     print_leaderboard(results.leaderboard)
-    print(*results.study["notes"], f"Report: {out / 'report.html'}", sep="\n")
+    print(
+        *in_words(results.exponents),
+        *results.study["notes"],
+        f"Report: {out / 'report.html'}",
+        sep="\n",
+    )
     for line in results.cautions():
         warnings.warn(line, stacklevel=1)
     if problems := results.problems():

@@ -121,7 +121,11 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         return rounds.astype(np.float64)
 
     def measures(self) -> dict[str, float]:
-        """Further figures about the episode just played, which become columns of results.csv."""
+        """Further figures about the episode just played, which become columns of results.csv.
+
+        They are summed over a run's episodes. Reports show those that a study lists in `measures`,
+        and always `paper_optimum`: a paper's own benchmark, where that differs from `optimum()`.
+        """
         return {}
 
     def describe(self) -> object:
@@ -190,7 +194,15 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         self.ledger.reset()
         self._next_block()
         self._running = True
-        return self._observe(), {}
+        # The keys of a step, since recorders of data sets stack the infos of an episode.
+        info: Info = {
+            "consumption": zeros(self.problem.n_resources),
+            "demand": 0.0,
+            "overdraft": False,
+        }
+        if self._block.converted is not None:
+            info["converted"] = False
+        return self._observe(), info
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, Info]:
         if not self._running:
@@ -214,6 +226,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         else:
             reward, consumption = 0.0, zeros(len(problem.budget))
             self._running = not attempted
+        overdraft = not self._running
 
         demand = 1.0 if block.demand is None else block.demand.item(row)
         self.round += 1
@@ -226,7 +239,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
                 self._next_block()
             if problem.restocked:
                 self.ledger.deliver(self.round)
-        info = {"consumption": consumption, "demand": demand}
+        info = {"consumption": consumption, "demand": demand, "overdraft": overdraft}
         if block.converted is not None:
             info["converted"] = bool(attempted) and block.converted.item(row, arm)
         return self._observe(), reward, not self._running, False, info

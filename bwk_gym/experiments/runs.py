@@ -19,6 +19,8 @@ from bwk_gym.rollout import Curves, rollout
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
+COLUMNS = ["env", "agent", "seed", "reward", "expected_reward", "optimum", "regret", "rounds"]
+COLUMNS += ["seconds", "instance_seed", "setting", "agent_arguments", "privilege"]
 _PULL_POINTS = 25
 _environments: dict[str, gym.Env[Any, Any]] = {}
 
@@ -75,6 +77,11 @@ def run_key(digest: str, instance_seed: int | None, seed: int) -> str:
     return f"{digest}/{instance_seed or 0}/{seed}"
 
 
+def measure_column(name: str) -> str:
+    """A measure that is called "regret" must not take the place of the run's own."""
+    return f"measure_{name}" if name in COLUMNS else name
+
+
 def make_env(recipe: Recipe, instance_seed: int | None) -> gym.Env[Any, Any]:
     """The last environment is kept, since reading its file or finding its optimum may be slow."""
     key = json.dumps([recipe.identity(), recipe.occasion, instance_seed])
@@ -108,7 +115,9 @@ def execute(run: Run) -> Outcome:
         result = rollout(env, agent, run.seed, pairing.episodes, pairing.delay)
         names = ("reward", "expected_reward", "optimum", "regret", "rounds", "seconds")
         figures = {name: getattr(result, name) for name in names}
-        figures |= {name: float(value) for name, value in result.measures.items()}
+        figures |= {
+            measure_column(str(name)): float(value) for name, value in result.measures.items()
+        }
         if hasattr(env.unwrapped, "lower_bound"):
             figures["lower_bound"] = env.unwrapped.lower_bound()
         return Outcome(run.key, figures, _thin(result.curves))

@@ -13,6 +13,7 @@ import numpy as np
 
 from bwk_gym.data.reading.unpacking import open_text, read_bytes
 from bwk_gym.delays import read_delay
+from bwk_gym.experiments.formulas import with_budgets_worked_out
 from bwk_gym.experiments.sources import Recipe, make_recipe
 from bwk_gym.experiments.tuning.search import check_space
 from bwk_gym.support import checks
@@ -30,6 +31,8 @@ _KEYS = (
     "agent",
     "tuning",
     "delay",
+    "measures",
+    "log_sweeps",
 )
 _ENV_KEYS = ("id", "label", "set", "grid", "episodes", "agents", "tune_on", "delay")
 _AGENT_KEYS = ("name", "label", "set", "grid", "tune")
@@ -61,7 +64,10 @@ class Spec:
     occasion: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def recipe(self, variant: Variant, /, **changes: Any) -> Recipe:
-        return make_recipe(variant.name, variant.arguments | changes, self.folder, self.occasion)
+        arguments = variant.arguments | changes
+        if variant in self.settings:
+            arguments = with_budgets_worked_out(arguments)
+        return make_recipe(variant.name, arguments, self.folder, self.occasion)
 
     def delay(self, setting: Variant) -> Any:
         read_delay(given := setting.block.get("delay", self.written.get("delay", 0)))
@@ -110,6 +116,21 @@ def _parse(written: dict[str, Any], folder: Path) -> Spec:
         labels = setting.block.get("agents", [])
         for label in labels if isinstance(labels, list) else [None]:
             checks.one_of("agent label", label, {entrant.group: 0 for entrant in entrants})
+    _names(written, "measures")
+    swept = {name: 0 for variant in (*settings, *entrants) for name in variant.swept}
+    for name in _names(written, "log_sweeps"):
+        values = [each.swept[name] for each in (*settings, *entrants) if name in each.swept]
+        if not values:
+            raise ValueError(
+                f"log_sweeps names {name!r}, which no grid varies; the grids vary: "
+                f"{', '.join(swept) or 'nothing'}."
+            )
+        for value in values:
+            if not isinstance(value, int | float) or value <= 0:
+                raise ValueError(
+                    f"log_sweeps needs positive numbers, but the grid of {name} holds "
+                    f"{checks.show(value)}."
+                )
     tuning = {"trials": 16, "seeds": 3} | _table(written, "tuning")
     checks.known_keys("[tuning]", tuning, ("trials", "seeds"))
     return Spec(
@@ -134,6 +155,13 @@ def _seeds(name: str, value: Any) -> list[int]:
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"{name} must be a count, or a list of different seeds.")
     return seeds
+
+
+def _names(written: dict[str, Any], key: str) -> list[str]:
+    names = written.get(key, [])
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise ValueError(f'{key} must be a list of names, such as ["a"], not {checks.show(names)}.')
+    return names
 
 
 def _table(block: dict[str, Any], key: str) -> dict[str, Any]:

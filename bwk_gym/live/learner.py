@@ -65,7 +65,9 @@ class Learner:
         obs = self._observation(context, problem.budget, problem.horizon, mask)
         # Agents value a skip at 0, so no reward may look worse than that.
         lifted = reward - self.shape[1][0]
-        self.agent.update(obs, arm, lifted, {"consumption": consumption, "demand": 1.0})
+        self.agent.update(
+            obs, arm, lifted, {"consumption": consumption, "demand": 1.0, "overdraft": False}
+        )
         self.counts[arm] += 1
         self.paid[arm] += consumption
 

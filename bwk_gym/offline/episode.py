@@ -61,8 +61,9 @@ class Episode:
             if arm is not None:
                 self.overdrawn_at = self.overdrawn_at or len(self.rows) + 1
         self.rows.append(row)
+        overdraft = self.overdrawn_at == len(self.rows)
         self.rewards.append(float(outcome[0]))
-        return self.rewards[-1], {"consumption": outcome[1:], "demand": 1.0}
+        return self.rewards[-1], {"consumption": outcome[1:], "demand": 1.0, "overdraft": overdraft}
 
     def _observe(self, row: int) -> Observation:
         problem, prices, ledger = self._problem, self._records.prices, self.ledger

@@ -2,9 +2,11 @@
 
 import copy
 import inspect
+import itertools
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -86,29 +88,54 @@ def _passes_gymnasium(env: BudgetEnv) -> None:
 
 
 def _ignores_actions(env: BudgetEnv) -> None:
-    other, rng, last = copy.deepcopy(env), np.random.default_rng(0), env.problem.n_actions - 1
-    most = env._block_rounds + _LONGEST_EPISODE  # Only a later block can depend on actions.
     fault = "They changed with the actions; let draw() and optimum() read nothing of the play."
+    n_arms, last = env.problem.n_arms, env.problem.n_actions - 1
+    most = env._block_rounds + _LONGEST_EPISODE  # Only a later block can depend on actions.
+    rng, turns = np.random.default_rng(0), itertools.count()
+    plays = [
+        lambda obs: 0,
+        lambda obs: last * (rng.random() < 0.5),
+        lambda obs: next(turns) % n_arms,
+        lambda obs: int(rng.integers(last + 1)),
+    ]
+    twins = [(copy.deepcopy(env), play) for play in plays]
     for seed in (3, None, None):  # Later episodes follow ones that ended at different times.
-        busy = _episode(env, seed, lambda obs: 0, most)
-        idle = _episode(other, seed, lambda obs: last * (rng.random() < 0.5), most)
-        require(env.optimum() == other.optimum(), fault)
-        for one, two in zip(busy[:-1], idle[:-1], strict=False):
-            arrival = one.obs.keys() - {"budget", "action_mask"}
-            require(all(np.array_equal(one.obs[key], two.obs[key]) for key in arrival), fault)
-            if two.action == 0 and one.obs["action_mask"][0] and two.obs["action_mask"][0]:
-                require(_are_same((one.reward, one.info), (two.reward, two.info)), fault)
+        episodes = [_episode(twin, seed, play, most)[:-1] for twin, play in twins]
+        require(len({twin.optimum() for twin, _ in twins}) == 1, fault)
+        for steps in itertools.combinations(episodes, 2):
+            require(all(map(_met_the_same, *steps)), fault)
+    # An episode may end before its second block, so ask for one after a few rounds of each play.
+    drawn: dict[int, Any] = {}
+    for twin, play in twins:
+        played = len(_episode(twin, 3, play, max(n_arms, 20)))
+        twin.round = 0
+        try:
+            block = astuple(twin.draw(np.random.default_rng(0), min(twin.episode_rounds, 20)))
+        except Exception:
+            continue  # It need not be able to draw the same rounds twice.
+        require(_are_same(block, drawn.setdefault(played, block)), fault)
+
+
+def _met_the_same(one: _Step, two: _Step) -> bool:
+    arrival, arm = one.obs.keys() - {"budget", "action_mask"}, one.action
+    if not all(np.array_equal(one.obs[key], two.obs[key]) for key in arrival):
+        return False
+    is_alike = two.action == arm and one.obs["action_mask"][arm] and two.obs["action_mask"][arm]
+    return not is_alike or _are_same(_feedback(one), _feedback(two))
+
+
+def _feedback(step: _Step) -> tuple[Any, ...]:
+    """Without the keys that an environment adds, which may well describe the play."""
+    return step.reward, *(step.info.get(key) for key in ("consumption", "demand", "converted"))
 
 
 def _keeps_the_rules(env: BudgetEnv) -> None:
     problem = env.problem
-    require(env.reset(seed=0)[1] == {}, "reset() gave an info that is not empty.")
     for steps in (_episode(env, seed) for seed in range(3)):
         for obs, action, reward, info, after in steps:
             require(after in env.observation_space, "An observation is outside its space.")
             require(after["action_mask"].any(), "A mask allows no action; let it have a skip.")
-            keys = info.keys() - {"converted"}
-            require(keys == {"consumption", "demand"}, f"info holds {sorted(info)}, not feedback.")
+            require(info.keys() >= {"consumption", "demand"}, "info lacks consumption or demand.")
             spent = info["consumption"]
             require(math.isfinite(reward + spent.sum()), "An outcome is NaN or infinite.")
             gained = after["budget"] - (obs["budget"] - spent)
@@ -122,6 +149,7 @@ def _keeps_the_rules(env: BudgetEnv) -> None:
             require(is_counted, "demand_seen did not grow by the round's demand.")
             is_idle = reward == 0 and not spent.any()
             require(is_idle or obs["action_mask"][action], "A masked action was paid.")
+            require(is_idle or not info.get("overdraft"), "An overdraft was paid.")
         if after["rounds_left"] > 0 and len(steps) < _LONGEST_EPISODE:
             require(
                 "cost" not in obs, "It ended early although costs are known; raise known_costs."

@@ -67,9 +67,10 @@ class BudgetVectorEnv(VectorEnv[Any, Any, Any]):
         checks.known_keys("reset()", options, self._lanes.envs[0].reset_options, "option")
         self._is_ready = False
         for lane in chosen.nonzero()[0].tolist():
-            self._lanes.reset(lane, seeds[lane], options)
+            blank = self._lanes.reset(lane, seeds[lane], options)
         self._is_ready = True
-        return self._lanes.observe(), {}
+        info = {key: np.array([value] * self.num_envs) for key, value in blank.items()}
+        return self._lanes.observe(), _with_flags(info, chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Array, Flags, Flags, Info]:
         lanes, mode = self._lanes, self.autoreset_mode
@@ -91,8 +92,8 @@ class BudgetVectorEnv(VectorEnv[Any, Any, Any]):
             for lane in (~played).nonzero()[0].tolist():
                 lanes.reset(lane)
         self._is_ready = True
-        if played.any():
-            info |= _with_flags(feedback, played)
+        # A lane that was reset gives the same keys as one that played, with zeros.
+        info |= _with_flags(feedback, np.ones(self.num_envs, bool))
         return lanes.observe(), rewards, ended, np.zeros(self.num_envs, bool), info
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:

@@ -57,17 +57,18 @@ class Lanes:
         self._holders: list[BudgetEnv | None] = [None] * count
         self._windows: Windows
 
-    def reset(self, lane: int, seed: int | None = None, options: Any = None) -> None:
-        self.hand_back(lane).reset(seed=seed, options=options)
+    def reset(self, lane: int, seed: int | None = None, options: Any = None) -> Info:
+        _, info = self.hand_back(lane).reset(seed=seed, options=options)
         self.take_over(lane)
+        return info
 
     def play(self, actions: Indices) -> tuple[Array, Info]:
         """A round in each running lane. The other lanes get zeros."""
         now, parts = self.progress, self._windows.parts
         played, rows = now.running.copy(), now.rows.copy()
         outcomes = parts["mean_rewards"], parts["rewards"], parts["costs"], parts["demand"]
-        rewards, consumption, demand, attempted = play_round(actions, *now, *outcomes)
-        info: Info = {"consumption": consumption, "demand": demand}
+        rewards, consumption, demand, attempted, overdraft = play_round(actions, *now, *outcomes)
+        info: Info = {"consumption": consumption, "demand": demand, "overdraft": overdraft}
         if "converted" in parts:
             info["converted"] = attempted & parts["converted"][rows, actions * attempted]
         for lane in (played & (now.rounds == self._stops)).nonzero()[0].tolist():

@@ -42,11 +42,12 @@ def play_round(
     rewards: Array,
     costs: Array,
     demand: Array,
-) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
-    """Each lane's reward, consumption and demand, and whether it tried an arm."""
+) -> tuple[Array, Array, Array, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Each lane's reward, consumption and demand, whether it tried an arm, and if that overdrew."""
     n_lanes, n_resources = remaining.shape
     earned, consumed = np.zeros(n_lanes), np.zeros((n_lanes, n_resources))
     demanded, attempted = np.zeros(n_lanes), np.zeros(n_lanes, np.bool_)
+    overdraft = np.zeros(n_lanes, np.bool_)
     for lane in range(n_lanes):
         if not running[lane]:
             continue
@@ -55,7 +56,7 @@ def play_round(
             attempted[lane] = True
             for resource in range(n_resources):
                 if remaining[lane, resource] - costs[row, arm, resource] < -slack[lane, resource]:
-                    running[lane] = False
+                    running[lane], overdraft[lane] = False, True
             if running[lane]:
                 for resource in range(n_resources):
                     consumed[lane, resource] = cost = costs[row, arm, resource]
@@ -69,4 +70,4 @@ def play_round(
         if rounds[lane] == episode_rounds[lane]:
             running[lane] = False
         rows[lane] += running[lane]
-    return earned, consumed, demanded, attempted
+    return earned, consumed, demanded, attempted, overdraft

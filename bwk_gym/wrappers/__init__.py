@@ -3,5 +3,6 @@
 from bwk_gym.wrappers.flat import FlatView
 from bwk_gym.wrappers.lanes import VectorFlatView
 from bwk_gym.wrappers.priced import PricedReward, VectorPricedReward
+from bwk_gym.wrappers.safety import SafetyCost
 
-__all__ = ["FlatView", "PricedReward", "VectorFlatView", "VectorPricedReward"]
+__all__ = ["FlatView", "PricedReward", "SafetyCost", "VectorFlatView", "VectorPricedReward"]

@@ -4,7 +4,7 @@ from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from bwk_gym.envs.base import budget_env
 from bwk_gym.problem import Problem
@@ -64,7 +64,7 @@ class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorA
     ) -> tuple[Observation, Info]:
         obs, info = self.env.reset(seed=seed, options=options)
         self._till.show(obs)
-        return obs, info
+        return obs, info | {"reward": 0.0}
 
     def step(self, action: int) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
         obs, reward, terminated, truncated, info = self.env.step(action)
@@ -87,16 +87,22 @@ class VectorPricedReward(LaneWrapper):
     def __init__(self, envs: VectorEnv[Any, Any, Any], period: int = 2048) -> None:
         super().__init__(envs)
         self._till = _Till(self._problems, period)
+        self._resets_next = envs.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+        self._is_running = np.ones(self.num_envs, bool)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         obs, info = self.env.reset(seed=seed, options=options)
         self._till.show(obs)
-        return obs, info
+        self._is_running = self._is_running | chosen
+        return obs, info | {"reward": np.zeros(self.num_envs), "_reward": chosen}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         consumption = lane_consumption(info, (self.num_envs, self._problems[0].n_resources))
-        played = info.get("_consumption", False) | terminated | truncated
+        played = self._is_running.copy()
+        if self._resets_next:
+            self._is_running = ~(terminated | truncated)
         net = self._till.charge(rewards, consumption, played)
         self._till.show(obs)
         return obs, net, terminated, truncated, info | {"reward": rewards, "_reward": played}

@@ -77,7 +77,9 @@ class AMF(LinearBudgetAgent):
         checks.flag("estimate_class_probs", self.estimate_class_probs)
         if checks.flag("across_classes", self.across_classes):
             rows = problem.n_classes + problem.n_resources
-            checks.fits_in_memory("The LP across classes", rows * problem.n_classes * problem.n_arms)
+            checks.fits_in_memory(
+                "The LP across classes", rows * problem.n_classes * problem.n_arms
+            )
         checks.one_of("contexts", self.contexts, ("mean", "current"))
         self._allocate = (
             exact_allocation if checks.flag("exact_lp", self.exact_lp) else maximum_first

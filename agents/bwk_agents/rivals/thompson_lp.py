@@ -76,7 +76,8 @@ class ThompsonLp(SamplingAgent):
         self.next_solve = 0
 
     def _offer_chances(self, outcomes: Array, obs: Observation) -> Array:
-        assert self.offers is not None and isinstance(self.posterior, OfferPosterior)
+        assert self.offers is not None
+        assert isinstance(self.posterior, OfferPosterior)
         to_come = self.posterior.belief.means(self.offers.sample(obs, _OFFERS_A_PLAN, self.rng))
         allowed = outcomes * obs["action_mask"][: len(outcomes), None]
         arrivals = np.full(1 + _OFFERS_A_PLAN, max(obs["rounds_left"].item() - 1, 0.0))

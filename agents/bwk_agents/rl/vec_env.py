@@ -88,8 +88,8 @@ class SB3VecEnv(VecEnv):
 
 
 def _deal_out(info: Info, infos: list[Info]) -> None:
-    """From arrays over the lanes to a dictionary for each."""
-    for key, values in info.items():
+    """From arrays over the lanes to a dictionary for each. A last step's outranks its reset's."""
+    for key, values in sorted(info.items(), key=lambda item: item[0] == "final_info"):
         if key == "final_info":
             _deal_out(values, infos)
         elif isinstance(values, dict):

@@ -10,6 +10,7 @@ from bwk_gym.envs.lmmp.instances import (
     dimension_instance,
     random_instance,
     sensitivity_instance,
+    two_classes_instance,
 )
 from bwk_gym.envs.units import round_up
 from bwk_gym.support import checks
@@ -20,6 +21,7 @@ _DEFAULT_SIZES = {
     "random": {"n_classes": 3, "n_arms": 10, "dim": 5, "n_resources": 3},
     "dimension": {"n_classes": 1, "n_arms": 20, "dim": 10, "n_resources": 20},
     "sensitivity": {"n_classes": 3, "n_arms": 10, "dim": 5, "n_resources": 3},
+    "two-classes": {"n_classes": 2, "n_arms": 1, "dim": 1, "n_resources": 1},
 }
 _AXES = {
     "theta": ("n_classes", "dim"),
@@ -46,6 +48,7 @@ def build_instance(
         "random": 0.1 * horizon,
         "dimension": (dim * horizon) ** 0.5,
         "sensitivity": dim**0.5 * horizon**0.75,
+        "two-classes": horizon / 4,
     }[name]
     opening = checks.per_resource(
         "budget", default_budget if budget is None else budget, n_resources, labels
@@ -59,7 +62,12 @@ def build_instance(
             )
         pace = tuple((opening / horizon).tolist())
         return dimension_instance(seed, sizes["n_arms"], dim, pace), opening
-    instance = (random_instance if name == "random" else sensitivity_instance)(seed, **sizes)
+    if name != "two-classes":
+        instance = (random_instance if name == "random" else sensitivity_instance)(seed, **sizes)
+    elif sizes == _DEFAULT_SIZES[name]:
+        instance = two_classes_instance()
+    else:
+        raise ValueError('The two-classes instance has fixed sizes; use instance="random" instead.')
     if own:
         instance = _with_own_parts(instance, own, seed)
         if budget is None and name == "random":

@@ -43,7 +43,8 @@ class LMMPEnv(BudgetEnv):
     At the horizon, or on a round that would overdraw a resource, even if stock is still to come.
 
     ## Arguments
-    - `instance`: `"random"`, `"dimension"` (the paper's A.1) or `"sensitivity"` (A.2).
+    - `instance`: `"random"`, `"dimension"` (the paper's A.1), `"sensitivity"` (A.2), or
+      `"two-classes"`, where the budget should all go to the better of two classes.
     - `n_classes`, `n_arms`, `dim`, `n_resources`, `horizon`: J, K, d, m and T.
     - `budget`: the stock at the start, as one number or one for each resource.
     - `restock`: `{t: amount}` adds stock, on top of `budget`, once t rounds have been played.
@@ -140,7 +141,7 @@ class LMMPEnv(BudgetEnv):
         return self._static_plan.value
 
     def measures(self) -> dict[str, float]:
-        return {"static_optimum": self.static_optimum()}
+        return dict.fromkeys(("static_optimum", "paper_optimum"), self.static_optimum())
 
     def optimum_curve(self, rounds: Indices) -> Array:
         return self._plan.running_total(rounds)

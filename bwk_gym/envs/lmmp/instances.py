@@ -140,3 +140,17 @@ def sensitivity_instance(
         cost_scale=2.0 * dim,
         cost_noise=0.1,
     )
+
+
+@functools.cache
+def two_classes_instance() -> Instance:
+    """One arm, which costs 1 in both classes and earns 1 in the first and 0.1 in the second."""
+    return Instance(
+        parameters=np.array([[[1.0, 1.0]], [[0.1, 1.0]]]),
+        class_probs=np.full(2, 0.5),
+        sampler=UniformContexts(np.ones((2, 1, 1)), np.zeros((2, 1, 1))),
+        n_arms=1,
+        reward_range=(0.0, 1.0),
+        cost_scale=1.0,
+        cost_noise=0.05,
+    )

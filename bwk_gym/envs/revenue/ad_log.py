@@ -48,7 +48,7 @@ class AdLogEnv(BudgetEnv):
     >>> env = gym.make("BwK-AdLog-v0", path=[[1, 70, 0.02], [0, 6, 0.01]], budget=100)
     >>> _ = env.reset(seed=0)
     >>> env.step(80)[1::3]
-    (1.0, {'consumption': array([70.]), 'demand': 1.0, 'converted': True})
+    (1.0, {'consumption': array([70.]), 'demand': 1.0, 'overdraft': False, 'converted': True})
     """
 
     _has_fixed_rows = True

@@ -9,13 +9,15 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bwk_gym.experiments.report import latex
+from bwk_gym.experiments.report import exponents, latex
 from bwk_gym.experiments.report.plots import Curves, Plot, Styles, setting_plots
 from bwk_gym.experiments.report.results import Results, one_instance
 from bwk_gym.experiments.report.spending import spending_plots
 from bwk_gym.experiments.report.sweeps import sweep_plots
 from bwk_gym.experiments.report.tables import (
     METHOD,
+    TIED_WITH,
+    benchmark_note,
     display_rows,
     footnotes,
     to_csv,
@@ -64,8 +66,15 @@ def render(store: Store) -> Results:
     sections, sweeps = [], []
     if len(board):
         store.write_output("leaderboard.csv", to_csv(board))
+        if fits := exponents.in_words(results.exponents):
+            store.write_output("exponents.csv", to_csv(results.exponents))
+            fits.append(exponents.METHOD)
+        else:
+            (store.folder / "exponents.csv").unlink(missing_ok=True)
         store.write_output("leaderboard.tex", to_latex(board, title, results.cautions()))
-        store.write_output("leaderboard.md", to_markdown(board, title, warnings + study["notes"]))
+        store.write_output(
+            "leaderboard.md", to_markdown(board, title, warnings + study["notes"] + fits)
+        )
         store.write_output("pairs.csv", to_csv(results.pairs))
         names = {cell["agent"]["label"]: cell["agent"]["name"] for cell in results.cells}
         styles = agent_styles(names, names)
@@ -73,7 +82,7 @@ def render(store: Store) -> Results:
             sections.append(_section(store, results, rows, styles, number))
         plots = (
             *spending_plots(results.cells, results.table, styles),
-            *sweep_plots(results.cells, board, styles),
+            *sweep_plots(results.cells, board, styles, results.exponents),
         )
         for number, plot in enumerate(plots, 1):
             sweeps.append(_publish(store, plot, number))
@@ -86,6 +95,7 @@ def render(store: Store) -> Results:
         title=title,
         warnings=warnings,
         method=METHOD,
+        tied_with=TIED_WITH,
         notes=study["notes"],
         sections=sections,
         sweeps=sweeps,
@@ -127,7 +137,7 @@ def _section(
         "instances": len(cells[0]["instance_seeds"]),
         "seeds": len(results.study["seeds"]),
         "optimum": with_margin(first.optimum),
-        "verdict": verdict(rows),
+        "verdict": verdict(rows) + benchmark_note(rows),
         # The page has room to name the ties, so it needs no letters.
         "rows": [
             {name: cell for name, cell in with_minus_signs(row).items() if name != "Ties"}

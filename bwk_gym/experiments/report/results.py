@@ -10,13 +10,12 @@ import pandas as pd
 
 from bwk_gym.data.reading.notes import IS_A_MODEL
 from bwk_gym.experiments.report.episodes import budget_in_episodes
+from bwk_gym.experiments.report.exponents import fit_exponents
 from bwk_gym.experiments.report.statistics import Moments, leaderboard, paired_differences
-from bwk_gym.experiments.runs import run_key
+from bwk_gym.experiments.runs import COLUMNS, measure_column, run_key
 from bwk_gym.experiments.store import Store, read_study
 from bwk_gym.support.aliases import Array
 
-_COLUMNS = ["env", "agent", "seed", "reward", "expected_reward", "optimum", "regret", "rounds"]
-_COLUMNS += ["seconds", "instance_seed", "setting", "agent_arguments", "privilege"]
 _MOST_FAILURES_LISTED = 10
 
 
@@ -41,13 +40,14 @@ class Results:
         self.cells: list[dict[str, Any]] = self.study["cells"]
         self.failures: list[dict[str, Any]] = []
         self.unfinished = 0
+        self._measures: set[str] = set()
         self._swept = {
             kind: {name for cell in self.cells for name in cell[kind]["swept"]}
             for kind in ("env", "agent")
         }
         tables = [table for table in map(self._read_cell, self.cells) if len(table)]
         self.table = (
-            pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+            pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
         )
 
     @functools.cached_property
@@ -56,7 +56,16 @@ class Results:
 
     @functools.cached_property
     def leaderboard(self) -> pd.DataFrame:
-        return leaderboard(self.table, self.pairs)
+        return leaderboard(self.table, self.pairs, self._asked_measures())
+
+    @functools.cached_property
+    def exponents(self) -> pd.DataFrame:
+        names = self.study["specification"].get("log_sweeps", [])
+        return fit_exponents(self.cells, self.table, names)
+
+    def _asked_measures(self) -> list[str]:
+        asked = map(measure_column, self.study["specification"].get("measures", []))
+        return [name for name in asked if name in self._measures]
 
     def problems(self) -> list[str]:
         """A line for each thing that keeps the results from being complete."""
@@ -74,7 +83,7 @@ class Results:
     def cautions(self) -> list[str]:
         """A line for each result that is complete, but flatters its agent or rests on a model."""
         models = (c["env"]["label"] for c in self.cells if IS_A_MODEL in c.get("input_notes", ()))
-        return [
+        lines = [
             f"{label} is a model that was fitted to a log, so its results are only as good as that "
             "model; check an agent on the log itself with offline.replay."
             for label in dict.fromkeys(models)
@@ -83,6 +92,16 @@ class Results:
             "flatters it; prepare it on other rows, chosen with tune_on, or kept apart with where."
             for cell in self.cells
             if cell.get("leak")
+        ]
+        return lines + self._unknown_measures()
+
+    def _unknown_measures(self) -> list[str]:
+        """Only a run can tell which measures there are, so a misspelt one is not refused."""
+        known = ", ".join(sorted(self._measures)) or "none"
+        return [
+            f"No run has a measure called {name!r}, so it is not shown; the runs have: {known}."
+            for name in self.study["specification"].get("measures", [])
+            if len(self.table) and measure_column(name) not in self._measures
         ]
 
     def curves(self, cell: dict[str, Any]) -> dict[str, Moments]:
@@ -129,6 +148,9 @@ class Results:
                 else:
                     self.unfinished += 1
         table = pd.DataFrame(rows)
+        self._measures |= set(table) - set(COLUMNS)
+        if env["name"] == "BwK-LMMP-v0" and "static_optimum" in table:
+            table["paper_optimum"] = table["static_optimum"]  # Older runs have only that name.
         labels |= {
             "env": env["name"],
             "agent_arguments": json.dumps(agent["arguments"]),
@@ -137,7 +159,8 @@ class Results:
         shared = self._swept["env"] & self._swept["agent"]
         for kind in ("env", "agent"):
             for name, value in cell[kind]["swept"].items():
-                column = f"{kind}_{name}" if name in _COLUMNS or name in shared else name
+                is_taken = name in COLUMNS or name in shared or name in table
+                column = f"{kind}_{name}" if is_taken else name
                 labels[column] = value if np.isscalar(value) else json.dumps(value)
         table = table.assign(**labels)
-        return table.reindex(columns=_COLUMNS + [c for c in table if c not in _COLUMNS])
+        return table.reindex(columns=COLUMNS + [c for c in table if c not in COLUMNS])

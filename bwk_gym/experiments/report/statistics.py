@@ -5,6 +5,7 @@ therefore averaged first, and an interval is over instances.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -71,17 +72,20 @@ def paired_differences(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_PAIR_COLUMNS)
 
 
-def leaderboard(table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+def leaderboard(
+    table: pd.DataFrame, pairs: pd.DataFrame, measures: Sequence[str] = ()
+) -> pd.DataFrame:
     """A row for each setting and agent, best first.
 
     `top` is the agent with the highest mean among those without a privilege, and `versus_leader`
     is the difference from it. It is the `leader` only if it is ahead of all the others without a
-    privilege, and tied with nobody. Otherwise that column is empty.
+    privilege. Otherwise that column is empty. An agent with a privilege is only a yardstick.
     """
     differences = {(pair.setting, pair.agent, pair.rival): pair for pair in pairs.itertuples()}
     board = []
     for setting, runs in table.set_index(["instance_seed", "seed"]).groupby("setting", sort=False):
-        rows = [_summarise(setting, *group) for group in runs.groupby("agent", sort=False)]
+        groups = runs.groupby("agent", sort=False)
+        rows = [_summarise(setting, agent, own, measures) for agent, own in groups]
         rows.sort(key=lambda row: -row["expected_reward"])
         agents = [row["agent"] for row in rows]
         against = {
@@ -91,12 +95,13 @@ def leaderboard(table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
         ties = {a: [b for b, pair in against[a].items() if pair.verdict == TIED] for a in agents}
         letters = tie_letters(ties)
         top, *rivals = [row["agent"] for row in rows if not row["privilege"]] or agents[:1]
-        leads = not ties[top] and {against[top][rival].verdict for rival in rivals} == {"ahead"}
+        verdicts = {against[top][rival].verdict for rival in rivals}
+        leads = verdicts == {"ahead"}
         for row in rows:
             agent = row["agent"]
             pair = against[agent].get(top)
             if pair is None:
-                standing = LEADER if leads else TIE if ties[top] else ""
+                standing = LEADER if leads else TIE if TIED in verdicts else ""
             else:
                 standing = TIE if pair.verdict == TIED else pair.verdict
             row |= {
@@ -112,7 +117,9 @@ def leaderboard(table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(board)
 
 
-def _summarise(setting: str, agent: str, runs: pd.DataFrame) -> dict[str, Any]:
+def _summarise(
+    setting: str, agent: str, runs: pd.DataFrame, measures: Sequence[str]
+) -> dict[str, Any]:
     row = {
         "setting": setting,
         "agent": agent,
@@ -120,9 +127,17 @@ def _summarise(setting: str, agent: str, runs: pd.DataFrame) -> dict[str, Any]:
         "runs": len(runs),
         "instances": len(runs.index.unique("instance_seed")),
     }
-    runs = runs.assign(share=runs["expected_reward"] / runs["optimum"].where(runs["optimum"] > 0))
-    for name in ("reward", "expected_reward", "optimum", "regret", "share"):
-        row[name], row[f"{name}_ci"] = mean_and_margin(by_unit(runs[name]))
+    earned = runs["expected_reward"]
+    figures = {name: runs[name] for name in ("reward", "expected_reward", "optimum", "regret")}
+    figures["share"] = earned / runs["optimum"].where(runs["optimum"] > 0)
+    if "paper_optimum" in runs and (paper := runs["paper_optimum"]).notna().any():
+        figures["paper_optimum"], figures["paper_regret"] = paper, paper - earned
+        figures["paper_share"] = earned / paper.where(paper > 0)
+    for name, values in figures.items():
+        row[name], row[f"{name}_ci"] = mean_and_margin(by_unit(values))
+    for name in measures:
+        if name in runs:
+            row[f"measure|{name}"], row[f"measure_ci|{name}"] = mean_and_margin(by_unit(runs[name]))
     if any(name.startswith("alone|") and runs[name].notna().any() for name in runs):
         gains = runs["expected_reward"] - runs["static_optimum"]
         row["over_best_mix"], row["over_best_mix_ci"] = mean_and_margin(by_unit(gains))

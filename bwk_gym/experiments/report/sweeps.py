@@ -1,6 +1,5 @@
 """Regret against each numeric argument that a grid varies."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,60 +7,56 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bwk_gym.experiments.report import exponents
 from bwk_gym.experiments.report.plots import BANDS, MOST_PANELS, Plot, Styles
-from bwk_gym.support.style import agent_styles, band, finish, literal, panels
+from bwk_gym.experiments.report.sweep_lines import BENCHMARKS, Sweep, find_sweeps
+from bwk_gym.support.style import agent_styles, band, finish, literal, log_axis, panels
 
 
-def sweep_plots(cells: list[dict[str, Any]], board: pd.DataFrame, styles: Styles) -> Iterator[Plot]:
-    rows = {(row.setting, row.agent): row for row in board.itertuples()}
+def sweep_plots(
+    cells: list[dict[str, Any]], board: pd.DataFrame, styles: Styles, fits: pd.DataFrame
+) -> Iterator[Plot]:
+    """A sweep that has exponents in `fits` gets logarithmic axes."""
+    rows = board.set_index(["setting", "agent"])
     agents = {cell["agent"]["group"]: cell["agent"]["name"] for cell in cells}
-    # (kind, block, argument) → panel → line → points
-    sweeps: dict[tuple[str, str, str], Any] = defaultdict(
-        lambda: defaultdict(lambda: defaultdict(list))
-    )
-    for cell in cells:
-        row = rows.get((cell["env"]["label"], cell["agent"]["label"]))
-        if row is None:
-            continue
-        for kind in ("env", "agent"):
-            variant = cell[kind]
-            for name, value in variant["swept"].items():
-                if isinstance(value, int | float) and not isinstance(value, bool):
-                    others = ", ".join(f"{k}={v}" for k, v in variant["swept"].items() if k != name)
-                    panel, line = (others, row.agent) if kind == "env" else (row.setting, others)
-                    point = value, row.regret, row.regret_ci
-                    sweeps[kind, variant["group"], name][panel][line].append(point)
-    for (kind, group, name), by_panel in sweeps.items():
-        # A grid of listed points, such as a budget that follows the horizon, is one line.
-        if kind == "env" and all(
-            len(p) == 1 for lines in by_panel.values() for p in lines.values()
-        ):
-            by_panel = {"": _merge(by_panel)}
-        if any(len({x for x, *_ in p}) > 1 for lines in by_panel.values() for p in lines.values()):
-            # The lines of an agent's own grid are its variants, so they all have its colour.
-            own = {line: agents.get(group, "") for lines in by_panel.values() for line in lines}
-            figure = _draw(name, by_panel, styles if kind == "env" else agent_styles(own, own))
-            some = f" Only the first {MOST_PANELS} panels are drawn." * (
-                len(by_panel) > MOST_PANELS
-            )
-            yield Plot("sweep", f"{group}: regret against {name}.{some} {BANDS}", figure)
+    for sweep in find_sweeps(cells, rows.index):
+        lines = {line: points for each in sweep.panels.values() for line, points in each.items()}
+        # The lines of an agent's own grid are its variants, so they all have its colour.
+        own = dict.fromkeys(lines, agents.get(sweep.block, ""))
+        looks = styles if sweep.kind == "env" else agent_styles(own, own)
+        keys = [key for points in lines.values() for key in points.values()]
+        for benchmark, what in BENCHMARKS.items():
+            if benchmark not in rows or rows.loc[keys, benchmark].isna().all():
+                continue
+            column = benchmark.replace("optimum", "regret")
+            which = [sweep.block, sweep.argument, benchmark]
+            fitted = fits[(fits[["block", "argument", "benchmark"]] == which).all(axis=1)]
+            figure = _draw(sweep, rows[[column, f"{column}_ci"]], looks, what, len(fitted) > 0)
+            said = [f"{sweep.block}: {what} against {sweep.argument}."]
+            if len(sweep.panels) > MOST_PANELS:
+                said.append(f"Only the first {MOST_PANELS} panels are drawn.")
+            said.append(BANDS)
+            if len(fitted):
+                said.append("The axes are logarithmic, so a regret of zero or less is left out.")
+                said += [*exponents.in_words(fitted), exponents.METHOD]
+            yield Plot("sweep", " ".join(said), figure)
 
 
-def _merge(by_panel: dict[str, Any]) -> dict[str, Any]:
-    merged: dict[str, Any] = defaultdict(list)
-    for lines in by_panel.values():
+def _draw(sweep: Sweep, regrets: pd.DataFrame, styles: Styles, what: str, is_log: bool) -> Figure:
+    figure, grid = panels(min(len(sweep.panels), MOST_PANELS))
+    shown = []
+    for axes, (title, lines) in zip(grid, sweep.panels.items(), strict=False):
         for line, points in lines.items():
-            merged[line] += points
-    return merged
-
-
-def _draw(name: str, by_panel: dict[str, Any], styles: Styles) -> Figure:
-    figure, grid = panels(min(len(by_panel), MOST_PANELS))
-    for axes, (title, lines) in zip(grid, by_panel.items(), strict=False):
-        for line, points in lines.items():
-            x, mean, margin = np.array(sorted(points)).T
+            x = np.array(sorted(points))
+            mean, margin = regrets.loc[[points[value] for value in x]].to_numpy(float).T
+            if is_log:
+                mean = np.where((mean > 0) & (x > 0), mean, np.nan)
+                shown += list(mean[mean > 0])
             band(axes, x, mean, margin, line, **styles[line])
-            if x[0] > 0 and x[-1] >= 30 * x[0]:
-                axes.set_xscale("log")
+            if x[0] > 0 and (is_log or x[-1] >= 30 * x[0]):
+                log_axis(axes, "x")
         axes.set_title(literal(title, 30), fontsize="medium")
-    return finish(figure, name, "Regret")
+    for axes in grid if shown else ():
+        axes.set_ylim(min(shown) / 2, max(shown) * 2)
+        log_axis(axes, "y")
+    return finish(figure, sweep.argument, what.capitalize())

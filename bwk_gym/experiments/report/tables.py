@@ -12,6 +12,12 @@ from bwk_gym.experiments.report.ties import LETTERS_NOTE, at_the_top, verdict
 
 OVER_BEST_MIX = "Gain over the best mix"
 TIED_WITH = "Cannot be told apart from"
+PAPER_SHARE, PAPER_REGRET = "Share of paper's benchmark", "Regret to paper's benchmark"
+SHORTER = {
+    OVER_BEST_MIX: "Over best mix",
+    "Share of optimum": "Of optimum",
+    PAPER_SHARE: "Of paper's",
+}
 _NAMES = ("Agent", TIED_WITH, "Ties")
 METHOD = (
     "Numbers are means with 95% intervals, over instance seeds where there are several and "
@@ -41,12 +47,13 @@ def with_margin(mean: float, margin: float = math.nan, unit: str = "") -> str:
 
 def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
     """One setting's leaderboard, as people read it."""
-    return [
+    rows = [
         {
             "Agent": row.agent + " †" * bool(row.privilege),
             "Reward": with_margin(row.reward, row.reward_ci),
             "Regret": with_margin(row.regret, row.regret_ci),
             "Share of optimum": with_margin(100 * row.share, 100 * row.share_ci, "%"),
+            **_against_paper(row),
             "Versus top": (
                 row.standing or "–"
                 if row.agent == row.top
@@ -60,6 +67,26 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
         }
         for row in board.itertuples()
     ]
+    for name in _measures(board):
+        heading = f"{name} (measure)" if name in rows[0] else name
+        figures = board[[f"measure|{name}", f"measure_ci|{name}"]].to_numpy(float)
+        for row, (mean, margin) in zip(rows, figures, strict=True):
+            row[heading] = with_margin(mean, margin)
+    return rows
+
+
+def _measures(board: pd.DataFrame) -> list[str]:
+    given = (name for name in board if name.startswith("measure|") and board[name].notna().any())
+    return [name.removeprefix("measure|") for name in given]
+
+
+def _against_paper(row: Any) -> dict[str, str]:
+    if math.isnan(getattr(row, "paper_optimum", math.nan)):
+        return {}
+    return {
+        PAPER_SHARE: with_margin(100 * row.paper_share, 100 * row.paper_share_ci, "%"),
+        PAPER_REGRET: with_margin(row.paper_regret, row.paper_regret_ci),
+    }
 
 
 def _over_best_mix(row: Any) -> dict[str, str]:
@@ -74,9 +101,23 @@ def with_minus_signs(row: dict[str, str]) -> dict[str, str]:
 
 
 def brief_columns(rows: list[dict[str, str]]) -> list[str]:
-    """Where there is room for six: a mix that a learner can reach says more than the regret."""
+    """Where room is short: a mix that a learner can reach says more than the regret."""
     third = OVER_BEST_MIX if all(OVER_BEST_MIX in row for row in rows) else "Regret"
-    return ["Agent", "Reward", third, "Share of optimum", "Versus top", "Ties"]
+    paper = [PAPER_SHARE] * any(PAPER_SHARE in row for row in rows)
+    headings = list(rows[0])
+    measures = headings[headings.index("µs a round") + 1 :]
+    return ["Agent", "Reward", third, "Share of optimum", *paper, "Versus top", *measures, "Ties"]
+
+
+def benchmark_note(board: pd.DataFrame) -> list[str]:
+    """Both yardsticks of one setting, where its paper has one of its own."""
+    first = board.iloc[0]
+    if math.isnan(paper := first.get("paper_optimum", math.nan)):
+        return []
+    return [
+        f"The optimum is {with_margin(first.optimum)}. The benchmark of this problem's own paper "
+        f"is {with_margin(paper)}."
+    ]
 
 
 def yardstick_rows(runs: pd.DataFrame) -> list[tuple[str, str]]:
@@ -127,17 +168,16 @@ def to_latex(board: pd.DataFrame, title: str = "Leaderboard", notes: Sequence[st
     """One table for all settings, with a caption that explains it."""
     columns = brief_columns(display_rows(board))
     blocks = {
-        f"{setting}: {_evidence(rows)}": [
-            [latex.name_of(row["Agent"], is_top), *(latex.figure_of(row[n]) for n in columns[1:])]
+        ". ".join([f"{setting}: {_evidence(rows)}", *benchmark_note(rows)]): [
+            [latex.name_of(row["Agent"], is_top)]
+            + [latex.figure_of(row.get(name, "–")) for name in columns[1:]]
             for row, is_top in zip(display_rows(rows), at_the_top(rows), strict=True)
         ]
         for setting, rows in board.groupby("setting", sort=False)
     }
     stop = "." * (not title.endswith((".", "?", "!")))
     caption = " ".join([title + stop, METHOD, LETTERS_NOTE, *footnotes(board), *notes])
-    shorter = {OVER_BEST_MIX: "Over best mix", "Share of optimum": "Of optimum"}
-    headings = [shorter.get(name, name) for name in columns]
-    return latex.table(title, caption, headings, blocks)
+    return latex.table(title, caption, [SHORTER.get(name, name) for name in columns], blocks)
 
 
 def to_markdown(board: pd.DataFrame, title: str, notes: Sequence[str]) -> str:
@@ -146,12 +186,16 @@ def to_markdown(board: pd.DataFrame, title: str, notes: Sequence[str]) -> str:
     for setting, rows in board.groupby("setting", sort=False):
         shown = list(map(with_minus_signs, display_rows(rows)))
         columns = brief_columns(shown)
-        lines = [columns, ["---" if name in _NAMES else "---:" for name in columns]]
+        lines = [
+            list(map(_plain, columns)),
+            ["---" if name in _NAMES else "---:" for name in columns],
+        ]
         for row, is_top in zip(shown, at_the_top(rows), strict=True):
             bold = "**" * is_top
             lines.append([bold + _plain(row["Agent"]) + bold, *(row[n] for n in columns[1:])])
         parts += [f"## {_plain(setting)}", "\n".join(f"| {' | '.join(x)} |" for x in lines)]
-        parts += map(_plain, [" ".join([f"{_evidence(rows)}.", *verdict(rows)]), *footnotes(rows)])
+        said = [f"{_evidence(rows)}.", *benchmark_note(rows), *verdict(rows)]
+        parts += map(_plain, [" ".join(said), *footnotes(rows)])
     return "\n\n".join(parts) + "\n"
 
 

@@ -6,7 +6,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bwk_gym.experiments.report.tables import brief_columns, display_rows, footnotes
+from bwk_gym.experiments.report.tables import (
+    PAPER_SHARE,
+    SHORTER,
+    benchmark_note,
+    brief_columns,
+    display_rows,
+    footnotes,
+)
 from bwk_gym.experiments.report.ties import LETTERS_NOTE, at_the_top, verdict
 
 
@@ -18,11 +25,15 @@ def print_leaderboard(board: pd.DataFrame) -> None:
         table = Table(
             title=Text(setting), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
         )
-        for name in (columns := columns if has_ties else columns[:-1]):
+        # At 80 characters, a second benchmark has to take the place of the reward.
+        left_out = {"Ties": not has_ties, "Reward": PAPER_SHARE in columns}
+        for name in (columns := [name for name in columns if not left_out.get(name)]):
             is_text = name in ("Agent", "Ties")
-            table.add_column(name, justify="left" if is_text else "right", overflow="fold")
+            heading = SHORTER.get(name, name) if left_out["Reward"] else name
+            table.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
         for row, is_top in zip(display_rows(rows), at_the_top(rows), strict=True):
             table.add_row(*(Text(row[name]) for name in columns), style="bold" * is_top)
         console.print(table)
-        for line in (*verdict(rows), *[LETTERS_NOTE] * has_ties, *footnotes(rows)):
+        notes = *benchmark_note(rows), *[LETTERS_NOTE] * has_ties, *footnotes(rows)
+        for line in (*verdict(rows), *notes):
             console.print(line)

@@ -53,10 +53,10 @@ def verdict(board: pd.DataFrame) -> list[str]:
         return [f"{top.agent} leads: it is ahead of every other agent{fair}."]
     if top.standing != TIE:
         return []
+    others = others[others["privilege"] == ""]
     if others["versus_leader_ci"].isna().all():
         return ["No agent leads: one run gives no interval. Add seeds to tell the agents apart."]
-    tied = others[others["standing"] == TIE]
-    names = [row.agent + " †" * bool(row.privilege) for row in tied.itertuples()]
+    names = list(others["agent"][others["standing"] == TIE])
     if len(names) > _MOST_NAMED:
         names = [f"{len(names)} other agents"]
     listed = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -20,14 +20,16 @@ NEAR, LOW = HIGH - [5, -5, 4, -3], HIGH - [20, 21, 19, 20]
         ({"a": HIGH, "b": LOW}, "leader behind", "a leads: it is ahead of every other agent."),
         ({"a": HIGH, "b": NEAR, "c": LOW}, "tied tied behind", "a cannot be told apart from b."),
         ({"seer": HIGH + 1, "a": HIGH, "b": LOW}, "ahead leader behind", "agent without a †."),
-        ({"a": HIGH, "seer": NEAR, "b": LOW}, "tied tied behind", "told apart from seer †."),
+        ({"a": HIGH, "seer": NEAR, "b": LOW}, "leader tied behind", "a leads"),
+        ({"a": HIGH, "seer": NEAR, "b": NEAR}, "tied tied tied", "told apart from b."),
+        ({"a": HIGH, "seer": NEAR}, " tied", ""),
         ({"a": [9.0], "b": [1.0]}, "tied tied", "one run gives no interval"),
         ({"a": [0.1 + 0.2] * 3, "b": [0.3] * 3}, "tied tied", "No agent leads"),
         ({"seer": HIGH, "a": LOW}, "ahead ", ""),
         ({"a": HIGH}, "", ""),
     ],
 )
-def test_only_an_agent_that_beats_a_rival_and_has_no_tie_leads(earned, standings, said):
+def test_only_an_agent_that_beats_every_rival_without_a_privilege_leads(earned, standings, said):
     board = board_of(earned)
     assert board["standing"].tolist() == standings.split(" ")
     assert set(board["leader"]) == {"a" if "leader" in standings else ""}
