@@ -25,6 +25,15 @@ def test_starts_with_no_arguments_no_warning_and_the_documented_keys(env_id):
     }
 
 
+def test_reset_and_step_give_infos_that_can_be_stacked(env_id):
+    env = small_env(env_id)
+    first, later = env.reset(seed=0)[1], env.step(0)[4]
+    assert first.keys() == later.keys() >= {"consumption", "demand", "overdraft"}
+    for key in first:
+        one, other = np.asarray(first[key]), np.asarray(later[key])
+        assert (one.shape, one.dtype, one.any()) == (other.shape, other.dtype, False)
+
+
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_vector_environments_match_single_ones(env_id, mode):
     single = small_env(env_id, horizon=20)

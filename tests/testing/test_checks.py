@@ -133,10 +133,58 @@ class Reactive(Shop):
         return block
 
 
-class Telltale(Shop):
+class Rotting(Shop):
+    """Its second arm wears out, though an episode is too short for a second block to show it."""
+
+    def draw(self, rng, n_rounds):
+        block = super().draw(rng, n_rounds)
+        block.rewards[:, 1] *= 0.99 ** self.pulls[1]
+        return block
+
+
+class Tiring(Shop):
+    def step(self, action):
+        obs, reward, *rest = super().step(action)
+        return obs, reward * 0.99 ** self.pulls[1] if action == 1 else reward, *rest
+
+
+class Chatty(Shop):
+    """With a key of its own, which depends on the play."""
+
     def step(self, action):
         *rest, info = super().step(action)
-        return *rest, info | {"best": 1}
+        return *rest, info | {"pulled": sum(self.pulls)}
+
+
+class Terse(Shop):
+    """It builds its infos by hand, without the keys that are optional."""
+
+    def reset(self, *, seed=None, options=None):
+        return super().reset(seed=seed, options=options)[0], {}
+
+    def step(self, action):
+        *rest, info = super().step(action)
+        return *rest, {key: info[key] for key in ("consumption", "demand")}
+
+
+@pytest.mark.parametrize("cls", [Chatty, Terse])
+def test_an_environment_may_have_more_keys_or_only_the_needed_ones(cls):
+    check_env(cls)
+
+
+def test_an_environments_own_keys_reach_an_agent_that_asks_for_them():
+    seen = []
+
+    class Curious(bwk_gym.BaseAgent):
+        def choose(self, obs):
+            return 0
+
+        def learn(self, obs, action, reward, consumption, demand, info):
+            seen.append(info["pulled"])
+
+    env = Chatty()
+    bwk_gym.rollout(env, Curious(env.problem), delay=2)
+    assert seen[:3] == [1, 2, 3]
 
 
 class Leaky(Shop):
@@ -169,7 +217,8 @@ class Locked(Shop):
         (Shop(mean_rewards=lambda rng, n: np.full((n, 2), 40)), "reward_range"),
         (Watchful, "apart from the actions"),
         (Reactive, "apart from the actions"),
-        (Telltale, "info holds .*best"),
+        (Rotting, "apart from the actions"),
+        (Tiring, "apart from the actions"),
         (Leaky, "A budget changed"),
         (Sharing, "'context' is a view"),
         (Aimless, "an optimum and a policy"),

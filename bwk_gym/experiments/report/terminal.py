@@ -1,5 +1,6 @@
 """The leaderboard in a terminal."""
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -26,10 +27,11 @@ def print_leaderboard(board: pd.DataFrame) -> None:
             title=Text(setting), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
         )
         # At 80 characters, a second benchmark has to take the place of the reward.
-        left_out = {"Ties": not has_ties, "Reward": PAPER_SHARE in columns}
+        differs = PAPER_SHARE in columns and not np.allclose(rows["paper_optimum"], rows["optimum"])
+        left_out = {"Ties": not has_ties, "Reward": differs, PAPER_SHARE: not differs}
         for name in (columns := [name for name in columns if not left_out.get(name)]):
             is_text = name in ("Agent", "Ties")
-            heading = SHORTER.get(name, name) if left_out["Reward"] else name
+            heading = SHORTER.get(name, name) if differs else name
             table.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
         for row, is_top in zip(display_rows(rows), at_the_top(rows), strict=True):
             table.add_row(*(Text(row[name]) for name in columns), style="bold" * is_top)

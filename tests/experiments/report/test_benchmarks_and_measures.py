@@ -1,0 +1,93 @@
+"""What a report shows beside the regret: a paper's benchmark, measures and exponents."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+from bwk_gym.experiments import run_study
+from bwk_gym.experiments.report.exponents import fit_exponent
+from tests.helpers import refused
+
+MEASURING = """
+from mine import Coins
+
+class Measuring(Coins):
+    def measures(self):
+        return {"waste <b>&": 3.25, "regret": 77.0, "Reward": 5.0}
+"""
+
+
+def study(env, **more):
+    return {"seeds": 3, "env": [env], "agent": [{"name": "random"}]} | more
+
+
+def outputs(folder):
+    return [
+        (folder / name).read_text() for name in ("report.html", "leaderboard.md", "leaderboard.tex")
+    ]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_the_papers_benchmark_stands_beside_ours(workspace):
+    runs = run_study(study({"id": "BwK-LMMP-v0", "set": {"horizon": 200}}), "out", progress=False)
+    paper = gym.make("BwK-LMMP-v0", horizon=200).unwrapped.static_optimum()
+    (row,) = pd.read_csv("out/leaderboard.csv").itertuples()
+    assert row.paper_share == pytest.approx(runs["expected_reward"].mean() / paper)
+    assert row.paper_regret == pytest.approx(paper - runs["expected_reward"].mean())
+    assert all(f"own paper is {paper:.1f}." in text for text in outputs(workspace / "out"))
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_measures_are_shown_and_displace_nothing(workspace):
+    (workspace / "measuring.py").write_text(MEASURING)
+    spec = study(
+        {"id": "measuring:Measuring"}, measures=["waste <b>&", "regret", "Reward", "wsate"]
+    )
+    with pytest.warns(UserWarning, match="No run has a measure called 'wsate'.*waste"):
+        runs = run_study(spec, "out", progress=False)
+    assert np.allclose(runs["regret"], 10 - runs["expected_reward"])
+    for text in outputs(workspace / "out"):
+        assert all(part in text for part in ("3.25", "77.0", "Reward (measure)", "waste"))
+        assert "<b>" not in text
+
+
+def test_a_sweep_ties_the_budget_to_the_horizon_and_fits_its_exponent(workspace):
+    env = {"id": "BwK-LMMP-v0", "set": {"instance": "two-classes", "budget": "T^0.75"}}
+    env["grid"] = {"horizon": [256, 1296, 4096]}
+    runs = run_study(study(env, log_sweeps=["horizon"]), "out", progress=False)
+    assert np.allclose(runs["optimum"], runs["horizon"] ** 0.75, rtol=1e-3)
+    regrets = runs.groupby("horizon")["regret"].mean()
+    fit = pd.read_csv("out/exponents.csv").iloc[0]
+    assert fit.exponent == pytest.approx(np.polyfit(np.log(regrets.index), np.log(regrets), 1)[0])
+    assert fit.low < 0.75 < fit.high  # Random play wastes a fixed share of the budget.
+    assert f"random: {fit.exponent:.2f} (" in (workspace / "out/figures.tex").read_text()
+
+
+@pytest.mark.parametrize("n", [5, 20])
+def test_the_interval_of_an_exponent_covers_the_truth(n):
+    rng, x = np.random.default_rng(0), np.array([100, 400, 1600])
+    fits = [
+        fit_exponent(pd.DataFrame(x**0.5 * rng.gamma(9, size=(n, 3)), columns=x)) for _ in range(60)
+    ]
+    assert np.mean([low < 0.5 < high for _, low, high in fits]) >= 0.88
+
+
+def test_a_regret_that_is_not_positive_has_no_exponent():
+    assert np.isnan(fit_exponent(pd.DataFrame([[1.0, -2.0]] * 3, columns=[1, 2]))).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "more", "message"),
+    [
+        ({"budget": "T/4"}, {}, "set horizon as well"),
+        ({"budget": "T^^2", "horizon": 9}, {}, "Cannot work out the budget"),
+        ({"budget": "d * T", "horizon": 9}, {}, "d is unknown"),
+        ({"budget": "T^T^T^T", "horizon": 9}, {}, "Cannot work out the budget"),
+        ({}, {"log_sweeps": ["horizon"]}, "no grid varies"),
+        ({}, {"measures": "waste"}, "a list of names"),
+    ],
+)
+def test_bad_input_is_refused(arguments, more, message, workspace):
+    with refused(message):
+        run_study(study({"id": "BwK-LMMP-v0", "set": arguments}, **more), "out", progress=False)
