@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.docs import ROOT, put_table, real_data
-from benchmarks.pages.leaderboard import lead_of
+from benchmarks.pages.leaderboard import headlines, lead_of
 from benchmarks.suite import SPACES
 from bwk_gym.experiments.tuning.search import candidates
 from bwk_gym.suite.entries import TUNED, read_sheet, sheet_of
@@ -17,10 +17,10 @@ _RIVALS = 3
 
 
 def publish() -> None:
-    rows = []
+    rows, boards = [], {}
     for problem in PROBLEMS:
         stored = read_sheet(problem)
-        board = standings(stored).set_index("agent")
+        boards[problem] = board = standings(stored).set_index("agent")
         if board.loc["pacer", "verdict"] != "ahead":
             continue
         names = board.index[board["privilege"] == ""].str.removesuffix(TUNED).unique()
@@ -28,7 +28,7 @@ def publish() -> None:
         results, _ = play(problem, blocks, ROOT / "runs" / "hindsight", real_data(""), -1)
         if results is None or results.problems() or (played := sheet_of(results)) is None:
             raise SystemExit(f"Some runs of {problem} failed.")
-        board = standings(stored.joined(played.entries)).set_index("agent")
+        boards[problem] = board = standings(stored.joined(played.entries)).set_index("agent")
         pacer = board.loc["pacer"]
         rival = board.loc[pacer["rival"]]
         name = pacer["rival"].removesuffix(TUNED).partition(" ")[0]
@@ -37,6 +37,7 @@ def publish() -> None:
         rows.append([f"`{problem}`", f"`{name}`", setting or "Defaults", share, lead_of(pacer)])
     columns = ["Problem", "Strongest rival", "Its best setting", "Its share", "Pacer's lead"]
     put_table("suite-hindsight", pd.DataFrame(rows, columns=columns))
+    headlines(pd.concat(boards))  # Only a lead that survives may be a headline.
 
 
 def _every_setting(names: list[str]) -> list[dict[str, Any]]:

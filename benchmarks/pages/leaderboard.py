@@ -53,7 +53,6 @@ def publish() -> None:
     overall(board[board["privilege"] == ""])
     for group, problems in _GROUPS.items():
         put_table(f"suite-{group}", shares(board, problems))
-    headlines(board.set_index(["problem", "agent"]))
     put_figure("leaderboard", picture(board))
 
 
@@ -116,7 +115,9 @@ def headlines(board: pd.DataFrame) -> None:
     rows = []
     for problem, title in _HEADLINES.items():
         pacer = board.loc[problem, "pacer"]
-        rival = f"{board.loc[(problem, pacer['rival']), 'share']:.1%} ({_named(pacer['rival'])})"
+        name, _, candidate = pacer["rival"].partition(" ")
+        named = f"`{name}`, tuned in hindsight" if candidate.isdecimal() else _named(pacer["rival"])
+        rival = f"{board.loc[(problem, pacer['rival']), 'share']:.1%} ({named})"
         rows.append([title, f"{pacer['share']:.1%}", rival, lead_of(pacer)])
     columns = ["Problem", "Pacer, untuned", "Strongest rival", "Pacer's lead, in points"]
     put_table("headlines", pd.DataFrame(rows, columns=columns))

@@ -16,7 +16,9 @@ def _option(metavar: str, text: str) -> Any:
 def plan(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A table of past decisions.")],
     out: Annotated[Path, _option("DIR", "The folder for the report and the plan.")],
-    control: Annotated[str, _option("ARM", "The arm that costs nothing.")],
+    control: Annotated[
+        str, _option("ARM", "The arm over which gains are counted, such as doing nothing.")
+    ],
     action: Annotated[str | None, _option("COLUMN", "The arm that each row was given.")] = None,
     reward: Annotated[
         str | None, _option("COLUMN", "What came of it: numbers, or Yes and No.")
@@ -37,7 +39,11 @@ def plan(
     categories: Annotated[list[str] | None, _option("A,B,...", "Columns of codes.")] = None,
     propensity: Annotated[
         list[str] | None,
-        _option("CHANCE", "A column, or ARM=CHANCE for each arm. By default they are estimated."),
+        _option(
+            "CHANCE",
+            "A column, ARM=CHANCE for each arm, or 'estimate' to learn them from the features. "
+            "By default each arm's share of the rows.",
+        ),
     ] = None,
     strata: Annotated[str | None, _option("A,B,...", "Estimate propensities within these.")] = None,
     cluster: Annotated[
@@ -60,15 +66,30 @@ def plan(
     ] = None,
     decimal: Annotated[str | None, _option("MARK", "The decimal mark, if it is in doubt.")] = None,
     seed: Annotated[int, typer.Option(help="Draws the folds, and breaks ties.")] = 0,
+    sheet: Annotated[
+        str | None, _option("NAME", "The sheet of LOG. For --apply, write FILE#NAME.")
+    ] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--list", metavar="targeted|random", help="The list to plan, whatever the log suggests."
+        ),
+    ] = None,
 ) -> None:
     """Plan whom to give what under a budget, from a log of past decisions."""
     if budget and budget_per_request:
         raise ValueError("Give either --budget or --budget-per-request, not both.")
     if apply and not (budget or budget_per_request):
         raise ValueError("--apply needs a budget; give --budget or --budget-per-request.")
+    targeted = (
+        None
+        if kind is None
+        else checks.one_of("--list", kind, ("targeted", "random")) == "targeted"
+    )
     written = out / "assignments.csv"
-    if written.resolve() in (log.resolve(), apply and apply.resolve()):
-        raise ValueError(f"{written} would be overwritten; choose another folder with --out.")
+    for file in (written, written.with_suffix(".parquet")):
+        if file.resolve() in (log.resolve(), apply and apply.resolve()):
+            raise ValueError(f"{file} would be overwritten; choose another folder with --out.")
     arguments: dict[str, Any] = {
         "cost": _amounts("--cost", cost),
         "propensity": _amounts("--propensity", propensity),
@@ -86,7 +107,6 @@ def plan(
     from bwk_gym.offline import fit_plan, read_log
     from bwk_gym.offline.fitting import STEPS
     from bwk_gym.offline.report import write_assignments, write_plan
-    from bwk_gym.offline.wording import prefers_chance
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Reading the log", total=STEPS + 2)
@@ -99,6 +119,7 @@ def plan(
             strata=strata,
             cluster=cluster,
             decimal=decimal,
+            sheet=sheet,
             **arguments,
         )
         customers = read_table(apply, decimal=decimal) if apply else None
@@ -111,13 +132,12 @@ def plan(
         bar.update(task, advance=1, description="Fitting and judging")
         fitted = fit_plan(past, each, seed=seed, progress=lambda: bar.advance(task))
         bar.update(task, description="Writing the report")
-        targeted = not prefers_chance(fitted.point(fitted.budget_per_request))
         assigned = (
             fitted.assign(customers, total, targeted=targeted, seed=seed) if customers else None
         )
-        answer = write_plan(out, past, fitted, assigned)
+        answer = write_plan(out, past, fitted, assigned, targeted)
         if customers:
-            write_assignments(written, customers, assigned)
+            answer += write_assignments(written, customers, assigned)
     if amounts is None:
         answer.append(
             "No budget was given, so it is half of what arms picked at random would spend."

@@ -12,6 +12,7 @@ from bwk_gym.data.reading.notes import doubt
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.alignment import is_shuffled
 
 _EARLIEST_YEAR = 1900
 
@@ -48,6 +49,9 @@ def doubt_the_order(table: Table, demand: int, index: Any) -> tuple[str, ...]:
     columns = (_times(table, k) for k in range(len(table.names)) if k != demand)
     times = index.asi8 if is_timed else next((each for each in columns if each is not None), None)
     steps = np.empty(0) if times is None else np.diff(times[~np.isnan(times)])
+    if times is None and hasattr(index, "is_monotonic_increasing") and is_shuffled(index):
+        sentence = "The series is played in the order of its rows, and not of its index; sort it."
+        return (doubt(table.source, sentence),)
     if not (steps < 0).any():
         return ()
     is_reversed = (steps < 0).sum() > 2 * (steps > 0).sum()

@@ -1,15 +1,15 @@
 """A table that holds every arm's reward and cost for each request, in a wide or a long layout."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bwk_gym.data.prices import by_resource, read_prices
-from bwk_gym.data.reading.names import search_name
+from bwk_gym.data.reading.labels import look_alikes, search_label
+from bwk_gym.data.reading.notes import doubt, left_out
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -29,6 +29,7 @@ class Outcomes:
     """A row for each request."""
     uses: dict[str, list[int]]
     """The columns that hold each outcome."""
+    notes: tuple[str, ...] = ()
 
 
 def read_outcomes(
@@ -47,7 +48,7 @@ def read_outcomes(
     costs = by_resource(cost)
     named = [reward, *(part for part in costs.values() if isinstance(part, str))]
     layout = (
-        _Wide(table, named, described_by)
+        _Wide(table, named, described_by, costs.values())
         if arm is None
         else _Long(table, table.find(request), table.find(arm), described_by)
     )
@@ -63,8 +64,9 @@ def read_outcomes(
             values[..., index], uses[role] = layout.read(part, low=0 if index else -np.inf)
         else:
             values[..., index] = read_prices(name, part, layout.arms)
+    notes = tuple(doubt(table.source, note) for note in layout.doubts + look_alikes(layout.arms))
     is_priced = tuple(not isinstance(part, str) for part in costs.values())
-    return Outcomes(values, layout.arms, tuple(costs), is_priced, layout.requests, uses)
+    return Outcomes(values, layout.arms, tuple(costs), is_priced, layout.requests, uses, notes)
 
 
 def _outcome(table: Table, column: int, low: float) -> Array:
@@ -76,8 +78,10 @@ def _outcome(table: Table, column: int, low: float) -> Array:
 class _Wide:
     """A row for each request, and columns whose names hold the arm."""
 
-    def __init__(self, table: Table, patterns: list[str], described_by: Collection[int]) -> None:
-        self.requests = table
+    def __init__(
+        self, table: Table, patterns: list[str], described_by: Collection[int], costs: Iterable[Any]
+    ) -> None:
+        self.requests, self.doubts = table, list[str]()
         self._found = {pattern: self._match(pattern) for pattern in patterns}
         for pattern, found in self._found.items():
             # "{arm}" fits "{arm} cost" too, and every other column.
@@ -85,12 +89,36 @@ class _Wide:
             taken = {column for other in others for column in other}
             for column in taken | set(described_by if pattern == _ARM else ()):
                 found.pop(column, None)
-        self.arms = tuple(self._found[patterns[0]].values())
+        rewards = self._found[patterns[0]]
+        if patterns[0] == _ARM:
+            self._keep_arms_with_costs(rewards, costs)
+        self.arms = tuple(rewards.values())
+
+    def _keep_arms_with_costs(self, rewards: dict[int, str], costs: Iterable[Any]) -> None:
+        """Every column fits "{arm}", so the costs have to say which are arms."""
+        names: list[Any] = []
+        for cost in costs:
+            if isinstance(cost, str):
+                names += self._found[cost].values()
+            elif hasattr(cost, "keys"):
+                names += dict(cost)
+        arms = list(rewards.values())
+        kept = {search_label(arms, name) for name in names}
+        if not names or None in kept:  # Reading the costs names what is wrong with them.
+            return
+        spare = [column for place, column in enumerate(rewards) if place not in kept]
+        table = self.requests
+        if scores := [k for k in spare if not table.is_text(k) or table.style(k).is_flag]:
+            self.doubts.append(
+                left_out("column", [table.names[k] for k in scores], "having no cost")
+            )
+        for column in spare:
+            del rewards[column]
 
     def read(self, pattern: str, low: float) -> tuple[Array, list[int]]:
         table, found = self.requests, self._found[pattern]
         columns, names = list(found), list(found.values())
-        places = [search_name(table.source, names, arm) for arm in self.arms]
+        places = [search_label(names, arm) for arm in self.arms]
         if None in places:
             lacking = pattern.replace(_ARM, self.arms[places.index(None)])
             raise ValueError(f"{table.source} has no column {lacking!r}; add it, or drop that arm.")
@@ -128,8 +156,12 @@ class _Long:
     def __init__(self, table: Table, request: int, arm: int, described_by: Collection[int]) -> None:
         self._table = table
         (self._rows, _), (self._arms, self.arms) = (labelled(table, c) for c in (request, arm))
-        is_repeat = pd.Series(self._rows * len(self.arms) + self._arms).duplicated().to_numpy()
-        table.require(arm, ~is_repeat, "has an earlier row for this request too; keep one of them")
+        self._pairs, self.doubts = self._rows * len(self.arms) + self._arms, list[str]()
+        if repeats := len(table) - len(np.unique(self._pairs)):
+            self.doubts.append(
+                f"{repeats:,} of {len(table):,} rows repeat a request and an arm. They were taken "
+                "for further trials, and each outcome is the mean of its trials."
+            )
         firsts = np.unique(self._rows, return_index=True)[1]
         for column in described_by:
             cells, _ = table.categories(column)
@@ -143,9 +175,12 @@ class _Long:
 
     def read(self, name: str, low: float) -> tuple[Array, list[int]]:
         column = self._table.find(name)
-        values = np.full((len(self.requests), len(self.arms)), np.nan)
-        values[self._rows, self._arms] = _outcome(self._table, column, low)
-        return values, [column]
+        trials, size = _outcome(self._table, column, low), len(self.requests) * len(self.arms)
+        sums, counts = (
+            np.bincount(self._pairs, x, size) for x in (np.nan_to_num(trials), trials == trials)
+        )
+        means = sums / np.where(counts > 0, counts, np.nan)
+        return means.reshape(len(self.requests), -1), [column]
 
 
 def labelled(table: Table, column: int) -> tuple[Indices, tuple[str, ...]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym.data.reading.names import search_name
+from bwk_gym.data.reading.labels import search_label
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
@@ -36,11 +36,13 @@ def read_prices(name: str, prices: Any, arms: Sequence[str], free: int | None = 
         return np.where(np.arange(len(arms)) == free, 0.0, checks.number(name, prices, low=0))
     values = np.full(len(arms), np.nan)
     for label, price in dict(prices).items():
-        arm = search_name("The arms", list(arms), str(label).strip())
+        arm = search_label(arms, label)
         if arm is None:
             raise ValueError(
                 f"{name} prices {label!r}, which is no arm. {checks.choices(label, arms)}"
             )
+        if not np.isnan(values[arm]):
+            raise ValueError(f"{name} prices the arm {arms[arm]!r} twice; give it one price.")
         values[arm] = checks.number(f"{name}[{label!r}]", price, low=0)
     if free is not None:
         values[free] = np.nan_to_num(values[free])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bwk_gym.data.items import find_items
+from bwk_gym.data.reading.labels import search_label
 from bwk_gym.data.reading.names import find_name
 from bwk_gym.data.reading.notes import doubt, left_out
 from bwk_gym.data.reading.numerals import is_number, read_number
@@ -36,7 +37,12 @@ class Ratings:
         by_position = isinstance(item, int) and 0 <= item < len(self.positions)
         if by_position and str(item) not in self.items:
             item = self.positions[int(item)]
-        return find_name(self.source, self.items, item)
+        place = search_label(self.items, item)
+        return (
+            find_name(self.source, self.items, item)
+            if place is None or self.items.count(self.items[place]) > 1
+            else place
+        )
 
 
 def read_ratings(

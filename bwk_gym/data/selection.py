@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bwk_gym.data.reading.labels import label_key
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 
@@ -26,13 +27,15 @@ def select(table: Table, where: Any) -> NDArray[np.bool_]:
     """The rows that have, in each column of `where`, its value or one of its list of values."""
     chosen = np.ones(len(table), bool)
     for column, wanted in zip(where_columns(table, where), (where or {}).values(), strict=True):
-        cells, matches = np.array(table.text(column), object), np.zeros(len(table), bool)
+        codes, labels = table.categories(column)
+        keys, matches = np.array([*map(label_key, labels)], object), np.zeros(len(table), bool)
+        cells = np.array(labels, object)[codes]
         for value in (
             wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]
         ):
-            found = cells == str(value).strip()
+            found = (keys == label_key(str(value)))[codes]
             if isinstance(value, int | float | np.number | np.bool_) and not table.is_text(column):
-                found |= table.numbers(column) == value
+                found |= table.peek(column).values == value
             if not found.any():
                 raise ValueError(
                     f"{table.source} has no row whose {table.names[column]!r} is "

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import bwk_gym
+from bwk_gym.data.reading.formats import parquet_parts
 
 _OUR_PACKAGES = ("bwk_gym", "bwk_agents")
 # These only present results, so a change to them makes no run stale.
@@ -20,6 +21,9 @@ _PRESENTATION = ("cli/", "experiments/report/")
 
 
 def file_digest(path: Path) -> str:
+    if path.is_dir():
+        parts = (f"{part.relative_to(path)}{file_digest(part)}" for part in parquet_parts(path))
+        return hashlib.sha256("".join(parts).encode()).hexdigest()
     status = path.stat()
     return _digest_of_version(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -41,11 +45,12 @@ def library_version() -> str:
     return f"{bwk_gym.__version__}+{digest.hexdigest()[:12]}"
 
 
-def find_file(text: str, folder: Path) -> Path | None:
+def find_file(text: str, folder: Path, or_folder: bool = False) -> Path | None:
     """The file that `text` may name. Stable-Baselines3 adds ".zip" to a model's name by itself."""
     name = os.path.expanduser(os.path.expandvars(text))  # noqa: PTH111
     places = (root / (name + suffix) for root in (folder, Path()) for suffix in ("", ".zip"))
-    return next((path.resolve() for path in places if os.path.isfile(path)), None)  # noqa: PTH113
+    exists = os.path.exists if or_folder and name else os.path.isfile
+    return next((path.resolve() for path in places if exists(path)), None)
 
 
 def texts_in(value: Any) -> Iterator[str]:

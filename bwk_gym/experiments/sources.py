@@ -25,6 +25,7 @@ RELOCATED: dict[str, str] = {}
 
 # Elsewhere a bare word may be an option's name, and so is passed on as it was written.
 _FILE_ARGUMENTS = ("path", "arms", "model")
+_TABLE_ARGUMENTS = ("path", "arms", "demand")
 _loaded_code: dict[str, tuple[str, dict[str, list[str]]]] = {}
 
 
@@ -50,7 +51,8 @@ class Recipe:
         return [self.name, self.arguments | self.fingerprint, *["unreported"] * self.unreported]
 
     def local_arguments(self) -> dict[str, Any]:
-        paths = {key: RELOCATED.get(path, path) for key, path in self.files.items()}
+        sheets = {key: "".join(self.fingerprint[key].partition("#")[1:]) for key in self.files}
+        paths = {key: RELOCATED.get(path, path) + sheets[key] for key, path in self.files.items()}
         return self.arguments | paths
 
     def target(self) -> Any:
@@ -101,6 +103,13 @@ def make_recipe(name: str, arguments: dict[str, Any], folder: Path, occasion: st
     files, fingerprint = {}, {}
     for key, value in arguments.items():
         paths = [path for text in texts_in(value) if (path := find_file(text, folder))]
+        if not paths and key in _TABLE_ARGUMENTS and isinstance(value, str):
+            # A folder of Parquet, or one sheet. Elsewhere a folder may be a place to write to.
+            file, mark, sheet = value.rpartition("#") if "#" in value else (value, "", "")
+            if path := find_file(
+                file, folder, or_folder=key != "demand" or not file.isidentifier()
+            ):
+                files[key], fingerprint[key] = str(path), file_digest(path) + mark + sheet
         is_path = isinstance(value, str) and (
             key in _FILE_ARGUMENTS or not value.replace("-", "_").isidentifier()
         )

@@ -248,7 +248,8 @@ class Allocator:
         arms = pacing.fitting_arms(settings, books, excluded)
         budget, left = pacing.budget_to_plan(settings, books), pacing.requests_left(settings, books)
         open_arms = [settings.fallback] if pacing.is_blindly_ahead(settings, books, left) else arms
-        favourite = learner.choose(context, open_arms, budget, left, books.pending)
+        shown = pacing.budget_to_show(settings, books, budget, left)
+        favourite = learner.choose(context, open_arms, shown, left, books.pending)
         pace = [amount / left for amount in budget]
         floors = exploring.floors(settings.exploration, arms, learner.mean_costs(), pace)
         return exploring.draw(favourite, floors, settings.seed, books.decisions + 1)

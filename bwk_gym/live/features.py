@@ -96,6 +96,18 @@ class Encoding:
         if not hasattr(request, "items"):
             raise ValueError(f"Give the features as a dictionary, not {checks.show(request)}.")
         given = {str(name).strip(): value for name, value in request.items()}
+        for name in (
+            given.keys() - self.columns
+        ):  # The sample's lists became a column for each entry.
+            if entries := [own for own in self.columns if own.startswith(f"{name}[")]:
+                value = given.pop(name)
+                if value is not None and np.shape(value) != (len(entries),):
+                    raise ValueError(
+                        f"The feature {name!r} must be a list of {len(entries)} numbers, or None."
+                    )
+                given |= zip(
+                    entries, [None] * len(entries) if value is None else value, strict=True
+                )
         if given and not self.columns:
             raise ValueError("This allocator has no features; create it with sample= to use some.")
         for name in sorted(given.keys() - self.columns):

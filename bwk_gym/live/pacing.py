@@ -9,6 +9,7 @@ from bwk_gym.live.settings import Settings
 # Spending runs ahead until idle reservations should strand only this share of the budget.
 _STRANDED = 0.01
 _MOST_HASTE = 4.0
+_AMPLE = 100.0  # Times what the dearest arm would need
 
 
 def fitting_arms(settings: Settings, books: Books, excluded: Collection[int]) -> list[int]:
@@ -58,6 +59,20 @@ def budget_to_plan(settings: Settings, books: Books) -> list[float]:
         left = books.end - books.clock
     parts = zip(settings.budget, expected_spend(books), books.turnover, strict=True)
     return [max(total - used, 0.0) * _haste(sums, length, left) for total, used, sums in parts]
+
+
+def budget_to_show(
+    settings: Settings, books: Books, budget: list[float], left: float
+) -> list[float]:
+    """A resource limits nothing once no arm that uses it fits. Agents, who do not know the arms'
+    bounds, would fear that a free arm might overdraw it.
+    """
+    fitting = [settings.most_cost[arm] for arm in fitting_arms(settings, books, ())]
+    uses, bounds = zip(*fitting, strict=True), zip(*settings.most_cost, strict=True)
+    return [
+        amount if any(used) else _AMPLE * left * (max(bound) or 1.0)
+        for amount, used, bound in zip(budget, uses, bounds, strict=True)
+    ]
 
 
 def _haste(turnover: list[float], length: float, left: float) -> float:

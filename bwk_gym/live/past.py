@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.data.logs.log import Log
+from bwk_gym.data.reading.labels import search_label
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.live import limits
 from bwk_gym.live.features import Encoding, is_log_column
@@ -48,7 +49,10 @@ class Past:
 
     def lessons(self, arms: list[str], encoding: Encoding) -> tuple[Indices, Array, Array, Array]:
         """The arms, contexts, rewards and costs of the rows that have an outcome."""
-        known = {name.strip(): place for place, name in enumerate(arms)}
+        found = {
+            name: search_label([arm.strip() for arm in arms], name) for name in set(self._names)
+        }
+        known = {name: place for name, place in found.items() if place is not None}
         places = np.array([known.get(name, -1) for name in self._names])
         if strangers := sorted(set(self._names) - set(known)):
             complaint = f"warm_start has the arm {checks.show(strangers[0])}, which is not in arms"

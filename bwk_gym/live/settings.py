@@ -11,6 +11,7 @@ import numpy as np
 
 from bwk_gym.agent import agent_names
 from bwk_gym.data.prices import by_resource, read_prices
+from bwk_gym.data.reading.labels import label_key
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.live import limits
 from bwk_gym.live.periods import PERIODS, read_zone
@@ -50,6 +51,9 @@ class Settings:
         return [arm for arm in range(len(self.arms)) if arm not in self.dropped]
 
     def place(self, arm: Any) -> int:
+        keys = [label_key(name) for name in self.arms] if arm not in self.arms else []
+        if keys.count(label_key(str(arm))) == 1:
+            return keys.index(label_key(str(arm)))
         return self.arms.index(checks.one_of("arm", arm, self.arms))
 
     def removable(self, arm: Any) -> int:

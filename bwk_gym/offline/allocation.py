@@ -1,6 +1,7 @@
 """Whom to give what, from predicted gains and costs."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ _ROUNDING = 1e-12  # As in the ledger, three payments of 0.1 fit a budget of 0.3
 _MOST_WORK_ON_LEFTOVERS = 10**6
 
 
-def over_control(predictions: Array, control: int, is_usable: Array) -> Array:
-    """(n, K, 1 + m): gains, then costs. An arm that may not be used gains nothing."""
-    outcomes = predictions.copy()
-    outcomes[..., 0] = (predictions[..., 0] - predictions[:, [control], 0]) * is_usable
+def over_control(predictions: Array, control: int, is_usable: Any) -> Array:
+    """(n, K, 1 + m): gains, then extra costs. An unusable arm gains and saves nothing."""
+    outcomes = predictions - predictions[:, [control]]
+    outcomes[..., 0] *= is_usable
+    outcomes[:, ~is_usable, 1:] = abs(outcomes[:, ~is_usable, 1:])
     return outcomes
 
 
@@ -25,7 +27,8 @@ def allocate(
         yield from _by_programme(outcomes, budgets, control, rng)
         return
     start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], control, rng)
-    for count in spent.searchsorted(budgets[:, 0] * (1 + _ROUNDING), side="right"):
+    rounding = _ROUNDING * (budgets[:, 0] - spent.min(initial=0))
+    for count in spent.searchsorted(budgets[:, 0] + rounding, side="right"):
         last = np.full(len(start), -1)
         np.maximum.at(last, rows[:count], np.arange(count))
         actions = start.copy()
@@ -49,13 +52,14 @@ def use_leftovers(outcomes: Array, actions: Indices, budget: Array) -> None:
 def _upgrades(
     gains: Array, costs: Array, control: int, rng: np.random.Generator
 ) -> tuple[Indices, Indices, Indices, Array]:
-    """Each row's best free arm; then the row, arm and running cost of each step up from there.
+    """Each row's best cheapest arm; then the row, arm and running cost of each step up.
 
     Steps follow each row's concave hull, and come in order of gain for each unit of cost. So one
     sort solves the linear programme for every budget, but for one row.
     """
-    free = np.where(costs <= 0, gains, 0.0)
-    start = np.where(free.max(axis=1) > 0, free.argmax(axis=1), control)
+    least = costs.min(axis=1)  # Below 0 where an arm costs less than the control.
+    cheapest = np.where(costs <= least[:, None], gains, -np.inf)
+    start = np.where(cheapest.max(axis=1) > cheapest[:, control], cheapest.argmax(axis=1), control)
     rows = rng.permutation(len(gains))
     held, ceiling, steps = start[rows], np.full(len(rows), np.inf), []
     gains, costs = gains[rows], costs[rows]
@@ -72,7 +76,8 @@ def _upgrades(
         steps.append((rows, held, ceiling, more_cost[going, held]))
     rows, arms, slopes, prices = map(np.concatenate, zip(*steps, strict=True))
     order = np.argsort(-slopes, kind="stable")
-    return start, rows[order], arms[order], prices[order].cumsum(dtype=np.longdouble).astype(float)
+    spent = least.sum(dtype=np.longdouble) + prices[order].cumsum(dtype=np.longdouble)
+    return start, rows[order], arms[order], spent.astype(float)
 
 
 def _by_programme(
@@ -89,9 +94,9 @@ def _by_programme(
         # The solver's tolerance is wider than a hard budget allows.
         while (over := outcomes[rows, actions, 1:].sum(axis=0) > budget * (1 + _ROUNDING)).any():
             held = outcomes[rows, actions]
-            actions[np.where(held[:, 1:][:, over].any(axis=1), held[:, 0], np.inf).argmin()] = (
-                control
-            )
+            actions[
+                np.where((held[:, 1:][:, over] > 0).any(axis=1), held[:, 0], np.inf).argmin()
+            ] = control
         yield actions
 
 

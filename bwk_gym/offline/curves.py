@@ -20,6 +20,7 @@ def suffixes(resources: tuple[str, ...]) -> list[str]:
 
 def budget_grid(costs: Array, wanted: Array | None) -> Array:
     """(B, m) budgets for one request, up to the dearest arm's cost, in `wanted`'s proportions."""
+    costs = abs(costs)  # An arm may cost less than the control.
     dearest = costs.max(axis=0)
     direction = dearest if wanted is None or not wanted.any() else wanted
     needs = (costs / np.where(direction > 0, direction, np.inf)).max(axis=1)
@@ -38,9 +39,10 @@ def cost_corrections(judge: Judge, budgets: Array) -> Array:
     if log.is_priced.all():
         return corrections
     for place, actions in enumerate(judge.plans(budgets)):
-        predicted = judge.fitted.predictions[np.arange(len(log)), actions, 1:]
+        costs = judge.fitted.predictions[..., 1:]
+        predicted = costs[np.arange(len(log)), actions] - costs[:, judge.control]
         excess = judge.terms(actions)[:, 1:] - predicted
-        for resource in np.flatnonzero(predicted.any(axis=0) & ~log.is_priced):
+        for resource in np.flatnonzero((predicted.sum(axis=0) > 0) & ~log.is_priced):
             mean, low, high = interval(excess[:, resource], log.clusters)
             trust = max(1 - ((high - low) / 4 / mean) ** 2, 0) if mean else 0
             corrections[place, resource] += trust * mean / predicted[:, resource].mean()
@@ -78,17 +80,17 @@ def single_arms(judge: Judge) -> pd.DataFrame:
             ("gain", "low", "high"), gain if judge.is_usable[arm] else [np.nan] * 3, strict=True
         )
         for resource, suffix in enumerate(suffixes(log.resources)):
-            price = log.prices[arm, resource]
-            row[f"spend{suffix}"] = (
-                max(terms[:, 1 + resource].mean(), 0) if np.isnan(price) else price
-            )
+            price = log.prices[arm, resource] - log.prices[judge.control, resource]
+            paid = max(terms[:, 1 + resource].mean(), -judge.control_costs[resource])
+            row[f"spend{suffix}"] = paid if np.isnan(price) else price
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def _spend(judge: Judge, terms: Array, resource: int) -> tuple[float, ...]:
     spend = interval(terms[:, 1 + resource], judge.log.clusters)
-    return spend[:1] * 3 if judge.log.is_priced[resource] else tuple(max(x, 0) for x in spend)
+    least = -judge.control_costs[resource]
+    return spend[:1] * 3 if judge.log.is_priced[resource] else tuple(max(x, least) for x in spend)
 
 
 def _named(name: str, values: tuple[float, ...], suffix: str = "") -> dict[str, float]:

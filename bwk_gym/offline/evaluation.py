@@ -48,7 +48,8 @@ def evaluate(
     ## Arguments
     - `log`: a `Log`, from `read_log`.
     - `policy`: an arm's name, a name for each row, or an (n, K) array of chances in the order of
-      `log.arms`. It must not have been fitted on these rows' outcomes.
+      `log.arms`. A Series or a DataFrame is matched to the log's rows by its index. It must not
+      have been fitted on these rows' outcomes.
     - `method`: `"ips"` (inverse propensity) weights each row that agrees with the policy by 1 ÷ the
       chance of its arm. `"snips"` divides by the sum of those weights, which is steadier. `"dr"`
       (doubly robust) predicts each outcome, and corrects the errors with the weighted rows.

@@ -15,12 +15,17 @@ from bwk_gym.offline.intervals import effective_size
 from bwk_gym.offline.judging import Judge
 from bwk_gym.offline.plan import Plan
 from bwk_gym.offline.policies import MOST_UNCOVERED
+from bwk_gym.offline.wording import amounts
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.seeding import generator
 
 STEPS = FOLDS + 2
 _LEAST_DRAWS = 10
+_ASSUMPTION = (
+    "Propensities were estimated, so this holds only if the features include everything that both "
+    "chose the arm and bears on the reward."
+)
 
 
 def fit_plan(
@@ -39,7 +44,7 @@ def fit_plan(
     - `seed`: draws the folds.
     - `progress`: a function that is called after each model, and after the curve.
     """
-    control = _free_control(log)
+    control = _control(log)
     wanted = budget_per_request
     if wanted is not None:
         wanted = checks.per_resource(
@@ -63,6 +68,12 @@ def fit_plan(
     progress()
     squares = sums_by(log.actions, judge.surprises[:, 1:] ** 2)
     predicted = sums_by(log.actions, log.outcomes[:, 1:] - judge.surprises[:, 1:])
+    if judge.control_costs.any():
+        notes.append(
+            f"The control, {log.control!r}, costs {amounts(judge.control_costs, log.resources)} "
+            "for each person. Budgets and spends count only what is spent beyond that."
+        )
+        warnings.warn(notes[-1], stacklevel=2)
     return Plan(
         arms=log.arms,
         control=log.arms[control],
@@ -70,29 +81,25 @@ def fit_plan(
         reward_name=log.reward_name,
         curve=curve,
         single_arms=arms,
-        budget_per_request=costs.mean(axis=0) / 2 if wanted is None else wanted,
-        notes=(*log.cautions, *notes),
+        budget_per_request=abs(costs).mean(axis=0) / 2 if wanted is None else wanted,
+        notes=(*log.cautions, *notes, *[_ASSUMPTION] * log.chances.is_modelled),
         encoder=log.encoder,
         model=model,
         is_usable=is_usable,
         corrections=corrections,
         dispersions=squares / np.where(predicted > 0, predicted, np.inf),
+        doubts=log.doubts,
     )
 
 
-def _free_control(log: Log) -> int:
+def _control(log: Log) -> int:
     require_log(log)
     if log.control is None:
         raise ValueError(
-            "A plan counts gains over an arm that costs nothing; name it with control= when "
+            "A plan counts gains over one arm, such as doing nothing; name it with control= when "
             f"reading the log. {checks.choices('', log.arms)}"
         )
     control = log.arms.index(log.control)
-    if log.outcomes[log.actions == control, 1:].any():
-        raise ValueError(
-            f"The control, {log.control!r}, has costs; subtract them from every arm's, or choose "
-            "a control that is free."
-        )
     if not log.outcomes[:, 1:].any():
         raise ValueError(
             "No arm costs anything, so there is no budget to plan; give cost=, such as 1."

@@ -19,7 +19,7 @@ _MOST_INFLATION = 2.0
 
 @dataclass(eq=False)
 class Judge:
-    """Doubly robust scores: for each row and arm, an unbiased guess at its gain and costs."""
+    """Doubly robust scores: for each row and arm, an unbiased guess at its gain and extra costs."""
 
     log: Log
     fitted: CrossFit
@@ -35,7 +35,8 @@ class Judge:
         self._reach = max(usual_surprises(self.surprises[:, 0]))
         self.scores = self.fitted.predictions.copy()
         self.scores[self._rows, log.actions] += self._weights[:, None] * self.surprises
-        self.scores[..., 0] -= self.scores[:, [self.control], 0]
+        self.control_costs = self.scores[:, self.control, 1:].mean(axis=0)
+        self.scores -= self.scores[:, [self.control]]
         self._gains_by_fold = [self.scores[rows, :, 0] for rows in self.fitted.folds]
 
     def plans(self, budgets: Array) -> Any:

@@ -16,15 +16,17 @@ from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
 from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.evaluation import one_or_many
+from bwk_gym.offline.verdicts import Verdict, verdict_at
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Indices, PathLike
+from bwk_gym.support.migrations import migrate_plan
 from bwk_gym.support.seeding import generator
 
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
-FORMAT = saving.Format("bwk-gym plan", 1)
+FORMAT = saving.Format("bwk-gym plan", 2)
 _MOST_DRIFT = 0.35  # Of the mean of an encoded feature, which is 0 in the log.
 _TABLES = ("curve", "single_arms")
-_TUPLES = ("arms", "resources", "notes")
+_TUPLES = ("arms", "resources", "notes", "doubts")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +36,7 @@ class Plan:
     arms: tuple[str, ...]
     """The arms' names, as in the log."""
     control: str
-    """The arm that costs nothing, over which gains are counted."""
+    """The arm over which gains and spends are counted."""
     resources: tuple[str, ...]
     """The resources' names."""
     reward_name: str
@@ -48,7 +50,7 @@ class Plan:
     budget_per_request: Array
     """(m,): the budget that `summary()` speaks of by default."""
     notes: tuple[str, ...]
-    """Reasons to doubt the plan, each of which was also a warning."""
+    """Reasons to doubt the plan, and what it assumes."""
     encoder: FeatureEncoder
     """Turns customers' columns into features, as it did for the log."""
     model: OutcomeModel
@@ -59,6 +61,8 @@ class Plan:
     """(budgets, m): real over predicted spend on held-out rows, along the curve."""
     dispersions: Array
     """(K, m): the variance of a cost over its mean, which gives a spend its interval."""
+    doubts: tuple[str, ...] = ()
+    """Those of the notes which say that the gains may be false. The summary leads with them."""
 
     def __repr__(self) -> str:
         return f"<Plan for {len(self.arms)} arms>"
@@ -70,31 +74,49 @@ class Plan:
         """In plain words: what to expect at `budget_per_request`, and whether targeting helps."""
         budget = self.budget_per_request if budget_per_request is None else budget_per_request
         budget = self._amounts("budget_per_request", budget)
-        point, mix = self.point(budget), self.untargeted_mix(budget)
-        return " ".join(
-            [wording.gain(self, budget, point), wording.targeting(self, point, mix), *self.notes]
+        point, mix, found = (
+            self.point(budget),
+            self.untargeted_mix(budget),
+            verdict_of(self, budget),
         )
+        sentences = [
+            *wording.warning(self),
+            wording.gain(self, budget, point, found.is_targeted),
+            wording.targeting(self, point, mix, found.finding),
+            f"These figures are for {wording.list_name(found.is_targeted)}, which "
+            f"assign(targeted={found.is_targeted}) gives, because {found.reason}.",
+        ]
+        return " ".join(sentences + [note for note in self.notes if note not in self.doubts])
+
+    def verdict(self, budget_per_request: Any = None) -> str:
+        """On targeting at `budget_per_request`: `"helps"`, `"adds little"` or `"cannot tell"`."""
+        budget = self.budget_per_request if budget_per_request is None else budget_per_request
+        return verdict_of(self, budget).finding
 
     def assign(
-        self, customers: Any, budget: Any, *, targeted: bool = True, seed: int | None = 0
+        self, customers: Any, budget: Any, *, targeted: bool | None = True, seed: int | None = 0
     ) -> pd.Series:
         """A Series with an arm's name for each of `customers`, a file or DataFrame.
 
         The customers must have the log's features. `budget` is the total for these rows. It is
         never passed where costs are fixed, and is kept in expectation otherwise. The result's
         `attrs` hold the expected `"spend"` and its 95% `"spend_interval"`. `targeted=False` gives
-        the best mix at random instead. `seed` breaks ties among rows that look alike.
+        the best mix at random instead, and None the list that `summary()` speaks of. `attrs` say
+        which it was, under `"targeted"`, and repeat any warnings under `"notes"`. `seed` breaks
+        ties among rows that look alike.
         """
         table = customers if isinstance(customers, Table) else read_table(customers)
         total, features = self._amounts("budget", budget), self.encoder.transform(table)
-        drift = abs(features.mean(axis=0))
+        notes, drift = self.encoder.unseen(table), abs(features.mean(axis=0))
         if drift.max(initial=0) > _MOST_DRIFT + 4 / np.sqrt(len(table)):
             name = self.encoder.feature_names[drift.argmax()]
-            doubt(
-                table.source,
+            notes.append(
                 f"These rows are unlike the log's, above all in {name!r}, so the plan's gain may "
-                "not hold for them; check that column's units and spellings.",
+                "not hold for them; check that column's units and spellings."
             )
+        notes = [doubt(table.source, note) for note in notes]
+        if targeted is None:
+            targeted = verdict_of(self, total / len(table)).is_targeted
         actions, spend, margin = self.choose(features, total, targeted, seed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
@@ -102,10 +124,12 @@ class Plan:
             every[table.row_numbers - 1] = names
             names = every
         assigned = pd.Series(names, index, name="arm")
-        limits = np.maximum(spend - margin, 0), spend + margin
+        least = -len(table) * self.model.usual_costs[self.arms.index(self.control)]
+        limits = np.maximum(spend - margin, least + 0.0), spend + margin
         # pandas compares attrs when it joins Series, which arrays would break.
         plain = [np.asarray(one_or_many(each)).tolist() for each in (spend, *limits)]
         assigned.attrs = {"spend": plain[0], "spend_interval": tuple(plain[1:])}
+        assigned.attrs |= {"targeted": bool(targeted), "notes": tuple(notes)}
         return assigned
 
     def save(self, path: PathLike) -> None:
@@ -124,7 +148,8 @@ class Plan:
         spend, and its 95% margin.
         """
         control, each = self.arms.index(self.control), total / len(features)
-        outcomes = over_control(self.model(features), control, self.is_usable)
+        predictions = self.model(features)
+        outcomes = over_control(predictions, control, self.is_usable)
         if checks.flag("targeted", targeted):
             outcomes[..., 1:] *= self._along(self.corrections, each)
         else:
@@ -134,7 +159,8 @@ class Plan:
         (actions,) = allocate(outcomes, total[None], control, generator(seed, "assignment"))
         use_leftovers(outcomes, actions, total)
         costs = outcomes[np.arange(len(actions)), actions, 1:]
-        luck = 1.96 * np.sqrt((costs * self.dispersions[actions]).sum(axis=0))
+        whole_costs = np.maximum(costs + predictions[:, control, 1:], 0)
+        luck = 1.96 * np.sqrt((whole_costs * self.dispersions[actions]).sum(axis=0))
         low, high = (self._along(self._columns(f"spend_{end}"), each) for end in ("low", "high"))
         return actions, costs.sum(axis=0), np.hypot(luck, len(actions) * (high - low) / 2)
 
@@ -166,11 +192,15 @@ class Plan:
         return checks.per_resource(name, given, len(self.resources), self.resources)
 
 
+def verdict_of(plan: Plan, budget_per_request: Any) -> Verdict:
+    return verdict_at(plan.point(budget_per_request), bool(plan.doubts), bool(plan.encoder.parts))
+
+
 def load_plan(path: PathLike) -> Plan:
     """Read the `Plan` that `Plan.save` wrote to `path`. The file can run no code."""
     archive = saving.read_archive(path, FORMAT)
     try:
-        record = archive["plan"]
+        record = migrate_plan(archive)
         record |= {name: pd.DataFrame(record[name]) for name in _TABLES}
         record |= {name: tuple(record[name]) for name in _TUPLES}
         record["encoder"] = FeatureEncoder.from_record(record["encoder"])

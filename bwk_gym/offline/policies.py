@@ -10,8 +10,10 @@ import pandas as pd
 from bwk_gym.data.logs.chances import is_unbalanced
 from bwk_gym.data.logs.log import Log, find_arm
 from bwk_gym.offline.intervals import effective_size
+from bwk_gym.offline.matching import matched_rows
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.alignment import labels_of
 
 FEW_ROWS = 30
 MOST_UNCOVERED = 0.5
@@ -32,7 +34,9 @@ def read_policy(log: Log, policy: Any) -> Array:
             np.eye(n_arms)[find_arm("policy", log.arms, policy)], (n_rows, n_arms)
         )
     values = np.asarray(policy, None if hasattr(policy, "shape") else object)
-    if values.ndim and log.n_left_out and len(values) == n_rows + log.n_left_out:
+    if (index := labels_of(policy)) is not None and (rows := matched_rows(log, index)) is not None:
+        values = values[rows]
+    elif values.ndim and log.n_left_out and len(values) == n_rows + log.n_left_out:
         values = values[log.rows]
     if values.shape not in ((n_rows,), (n_rows, n_arms)):
         raise ValueError(

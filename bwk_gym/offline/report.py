@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.reading.table import Table
-from bwk_gym.experiments.report.tables import to_csv
+from bwk_gym.experiments.report.tables import is_armed, to_csv
 from bwk_gym.offline import wording
-from bwk_gym.offline.plan import Plan
+from bwk_gym.offline.plan import Plan, verdict_of
+from bwk_gym.offline.verdicts import HELPS
 from bwk_gym.offline.wording import figure, span
 from bwk_gym.support.atomic import write_atomically
 from bwk_gym.support.style import COLOURS, export, finish, literal, panels
@@ -21,14 +22,18 @@ from bwk_gym.support.style import COLOURS, export, finish, literal, panels
 _MOST_ARMS_NAMED = 8
 
 
-def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -> list[str]:
+def write_plan(
+    folder: Path, log: Log, plan: Plan, assigned: pd.Series | None, targeted: bool | None
+) -> list[str]:
     """Write the folder, and return the sentences that lead its page."""
     budget = plan.budget_per_request
-    point = plan.point(budget)
-    actions = plan.choose(log.features, budget * len(log), not wording.prefers_chance(point), 0)[0]
+    point, found = plan.point(budget), verdict_of(plan, budget)
+    is_targeted = found.is_targeted if targeted is None else targeted
+    reason = found.reason if targeted is None else "you asked for it"
+    actions = plan.choose(log.features, budget * len(log), is_targeted, 0)[0]
     shares = np.bincount(actions, minlength=len(plan.arms)) / len(log)
     # Describing whom a plan favours by chance would invite a story that the log does not tell.
-    traits = wording.traits(log, actions) if point["lift_low"] > 0 else {}
+    traits = wording.traits(log, actions) if found.finding == HELPS and is_targeted else {}
     given = sorted(traits, key=lambda arm: (plan.arms[arm] == plan.control, -shares[arm]))
     whom = [
         f"Among those who get {plan.arms[arm]!r}, {'; '.join(traits[arm])}."
@@ -36,12 +41,16 @@ def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -
         if traits[arm]
     ]
     answer = [
-        wording.gain(plan, budget, point),
+        *wording.warning(plan),
+        wording.gain(plan, budget, point, is_targeted),
         " ".join([f"The plan gives {wording.shares(plan, shares)}.", *whom]),
-        wording.targeting(plan, point, plan.untargeted_mix(budget)),
+        wording.targeting(plan, point, plan.untargeted_mix(budget), found.finding),
+        f"{'The plan is' if assigned is None else 'assignments.csv holds'} "
+        f"{wording.list_name(is_targeted)}, because {reason}.",
     ]
     if assigned is not None:
-        answer.append(_totals(plan, point, assigned))
+        answer += [*assigned.attrs["notes"], _totals(plan, point, assigned)]
+    others = [note for note in plan.notes if note not in plan.doubts]
     image = export(curve_plot(plan), "png")
     loaders = [
         jinja2.PackageLoader(f"bwk_gym.{name}", "") for name in ("offline", "experiments.report")
@@ -50,7 +59,8 @@ def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -
     page = templates.get_template("plan.html.j2").render(
         title=f"A budget plan from {Path(log.table.source).name}",
         answer=answer,
-        warnings=plan.notes,
+        warnings=others,
+        is_in_doubt=bool(plan.doubts),
         groups=[
             {
                 "Arm": plan.arms[arm],
@@ -73,11 +83,14 @@ def write_plan(folder: Path, log: Log, plan: Plan, assigned: pd.Series | None) -
         ("report.html", page),
     ):
         write_atomically(folder / name, text.encode())
-    return answer
+    return answer + others
 
 
-def write_assignments(path: Path, customers: Table, assigned: pd.Series) -> None:
-    """The customers' cells as they were written, and then each one's arm."""
+def write_assignments(path: Path, customers: Table, assigned: pd.Series) -> list[str]:
+    """The customers' cells and then each one's arm: as a CSV that is safe to open, and exactly.
+
+    Returns a sentence if the two differ.
+    """
     name = "arm"
     while name in customers.names:
         name = f"planned_{name}"
@@ -86,6 +99,16 @@ def write_assignments(path: Path, customers: Table, assigned: pd.Series) -> None
     # A spreadsheet reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
     text = to_csv(frame)
     write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    # Parquet needs a different name for each column.
+    repeats = frame.columns.to_series().groupby(level=0).cumcount()
+    exact = frame.set_axis([f"{k}.{n}" if n else k for k, n in repeats.items()], axis=1)
+    write_atomically(path.with_suffix(".parquet"), exact.to_parquet(index=False))
+    if not any(is_armed(cell) for column in cells for cell in set(column)):
+        return []
+    return [
+        "In assignments.csv, cells that a spreadsheet would run as formulas start with an "
+        "apostrophe. assignments.parquet has every cell exactly."
+    ]
 
 
 def curve_plot(plan: Plan) -> Figure:
@@ -127,15 +150,20 @@ def _totals(plan: Plan, point: dict[str, float], assigned: pd.Series) -> str:
         wording.amounts(np.atleast_1d(each), plan.resources)
         for each in (attrs["spend"], *attrs["spend_interval"])
     )
-    prefix = "untargeted_" * wording.prefers_chance(point)
-    gain, least, most = (count * point[prefix + name] for name in ("gain", "low", "high"))
+    gain, least, most = (count * each for each in wording.gain_of_list(point, attrs["targeted"]))
     spread = "" if low == high else f" on average (95% limits {low} to {high})"
-    return (
-        f"For the {count:,} people in assignments.csv, the plan spends {spend}{spread}. If they "
-        f"are "
-        f"like those in the log, it gains {figure(gain)} in all "
-        f"({span(least, most)})."
+    beyond = f" beyond the cost of {plan.control!r} for all" * bool(
+        plan.model.usual_costs[plan.arms.index(plan.control)].any()
     )
+    spends = (
+        f"For the {count:,} people in assignments.csv, the plan spends {spend}{beyond}{spread}."
+    )
+    total = f"{figure(gain)} in all ({span(least, most)})"
+    if plan.doubts:
+        return f"{spends} The log cannot show what that gains."
+    if attrs["notes"]:
+        return f"{spends} People like those in the log would gain {total}, but these differ."
+    return f"{spends} If they are like those in the log, it gains {total}."
 
 
 def _curve_row(row: Any) -> dict[str, str]:

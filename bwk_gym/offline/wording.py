@@ -7,6 +7,7 @@ import numpy as np
 
 from bwk_gym.data.features.columns import Categories, Numbers
 from bwk_gym.data.logs.log import Log
+from bwk_gym.offline.verdicts import ADDS_LITTLE, HELPS
 from bwk_gym.support.aliases import Array, Indices
 
 if TYPE_CHECKING:
@@ -45,37 +46,60 @@ def amounts(values: Array, resources: tuple[str, ...]) -> str:
     )
 
 
-def prefers_chance(point: dict[str, float]) -> bool:
-    """Whether the log shows a gain for the untargeted mix, and none for the plan."""
-    return point["low"] <= 0 < point["untargeted_low"] and point["lift_low"] <= 0
+def gain_of_list(point: dict[str, float], is_targeted: bool) -> tuple[float, float, float]:
+    """The gain for one person, and its limits."""
+    prefix = "" if is_targeted else "untargeted_"
+    return point[f"{prefix}gain"], point[f"{prefix}low"], point[f"{prefix}high"]
 
 
-def gain(plan: "Plan", budget: Array, point: dict[str, float]) -> str:
+def warning(plan: "Plan") -> list[str]:
+    return [" ".join(["Do not rely on this log's gains.", *plan.doubts])] if plan.doubts else []
+
+
+def gain(plan: "Plan", budget: Array, point: dict[str, float], is_targeted: bool) -> str:
     opening = f"At a budget of {amounts(budget, plan.resources)} for each person"
-    prefix = "untargeted_" * prefers_chance(point)
-    expected, low, high = (point[prefix + name] for name in ("gain", "low", "high"))
+    expected, low, high = gain_of_list(point, is_targeted)
     estimate = f"{figure(expected)} for each person (95% limits {span(low, high)})"
+    if plan.doubts:
+        return (
+            f"{opening}, {plan.reward_name!r} differs from that under {plan.control!r} by "
+            f"{estimate}, but the arms may have caused none of it."
+        )
     if low <= 0:
         return (
             f"{opening}, the log shows no clear gain in {plan.reward_name!r} over giving everyone "
             f"{plan.control!r}: the estimate is {estimate}."
         )
-    way = "choose people at random and " * bool(prefix)
+    way = "choose people at random and " * (not is_targeted)
     return (
         f"{opening}, {way}expect {plan.reward_name!r} to rise by {estimate}, over giving everyone "
         f"{plan.control!r}."
     )
 
 
-def targeting(plan: "Plan", point: dict[str, float], mix: Array) -> str:
+def targeting(plan: "Plan", point: dict[str, float], mix: Array, finding: str) -> str:
     at_random = _with_limits(point["untargeted_gain"], point, "untargeted")
     lift = _with_limits(point["lift"], point, "lift")
-    if point["lift_low"] > 0:
+    if finding == HELPS:
         return f"Targeting helps: it adds {lift} to the {at_random} of choosing at random."
+    opening = "This log cannot tell what targeting adds"
+    if plan.doubts or not plan.encoder.parts:
+        return f"{opening}."
+    if finding == ADDS_LITTLE:
+        most = point["lift_high"]
+        opening = (
+            f"Targeting adds at most {figure(most)} for each person"
+            if most > 0
+            else "Targeting adds nothing"
+        )
     return (
-        f"Targeting does not help, as far as this log can tell: giving {shares(plan, mix)}, chosen "
-        f"at random, gains {at_random}, and choosing by the features changes that by {lift}."
+        f"{opening}: giving {shares(plan, mix)}, chosen at random, gains {at_random}, and choosing "
+        f"by the features changes that by {lift}."
     )
+
+
+def list_name(is_targeted: bool) -> str:
+    return "the targeted list" if is_targeted else "a random list"
 
 
 def _with_limits(value: float, point: dict[str, float], name: str) -> str:

@@ -141,7 +141,7 @@ def keys_given(*amounts: Any) -> list[str]:
 
 def column_labels(table: Any) -> tuple[str, ...]:
     """The names of a DataFrame's columns. An array has none, nor has a DataFrame made from one."""
-    labels = list(getattr(table, "columns", ()))
+    labels = list(getattr(table, "column_names", None) or getattr(table, "columns", ()))
     return () if labels == list(range(len(labels))) else tuple(str(k).strip() for k in labels)
 
 

@@ -1,4 +1,4 @@
-"""Bringing a saved agent of an older format up to date, so that agents know only today's.
+"""Bringing a saved file of an older format up to date, so that agents and plans know only today's.
 
 A step works on the file's plain record, and must not call the code of any agent, which will change.
 """
@@ -16,6 +16,19 @@ def migrate_agent(record: Record) -> Record:
         for part in _holders_of_ridges(record["state"]):
             part["ridges"] = [_pooled(part["ridges"])]
     return record
+
+
+def migrate_plan(archive: Record) -> Record:
+    """Format 2 sets apart the notes that put a plan's gains in doubt."""
+    plan: Record = archive["plan"]
+    if archive["version"] < 2:
+        openings = (
+            "The features predict the arm",
+            "By their propensities",
+            "Some arms lack outcomes",
+        )
+        plan["doubts"] = [note for note in plan["notes"] if note.startswith(openings)]
+    return plan
 
 
 def _holders_of_ridges(state: Record) -> list[Record]:

@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from bwk_gym.envs.base import budget_env
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Info
+from bwk_gym.support.aliases import Array, Info
 
 
 class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
@@ -23,6 +23,11 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
     >>> env.reset(seed=0)[1]["cost"], env.step(0)[4]["cost"] > 0, env.cost_limit
     (0.0, True, 500.0)
     """
+
+    cost_limit: float
+    """The limit on the total cost of the current episode."""
+    _spent: Array
+    _total: float
 
     def __init__(
         self, env: gym.Env[Any, int], resource: str | int | None = None, overdraft_cost: float = 0.1

@@ -3,24 +3,26 @@
 Each kind is a plain record, which is fitted once and can be stored as arrays and JSON.
 """
 
-import unicodedata
-from collections import Counter
-from collections.abc import Sequence
+import functools
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
 
+from bwk_gym.data.reading.labels import label_key, loose_key, tidy
 from bwk_gym.data.reading.numerals import is_blank
 from bwk_gym.data.reading.table import Table
-from bwk_gym.support.aliases import Array
+from bwk_gym.support.aliases import Array, Indices
 
 _KNOTS = 201
 # Past these, a few rows would decide a coefficient, so a column is replaced by its ranks.
 _MOST_SKEW, _MOST_KURTOSIS = 1.0, 6.0
 MOST_CATEGORIES, _LEAST_ROWS = 50, 3
-_UNSEEN = dict.fromkeys(map(ord, "\u200b\ufeff"))  # Marks of no width
 _DAY = 86_400.0
 
 
@@ -71,33 +73,65 @@ class Categories:
 
     name: str
     levels: list[str]
+    seen: Indices | None = None
+    """A checksum of every category that was met, rare ones too. Plans of format 1 have none."""
 
     kind: ClassVar[str] = "categories"
 
     @classmethod
     def fit(cls, name: str, values: Sequence[str]) -> Self:
-        counts: Counter[str] = Counter()
+        spellings: dict[str, Counter[str]] = defaultdict(Counter)
         for value, count in Counter(values).items():
-            counts[_label(value)] += count
+            spellings[label_key(label := _label(value))][label] += count
+        counts = {
+            max(sorted(each), key=each.__getitem__): each.total() for each in spellings.values()
+        }
         least = min(_LEAST_ROWS, 1 + len(values) // 10)
         ranked = sorted(counts, key=lambda label: (-counts[label], label))[:MOST_CATEGORIES]
-        return cls(name, [label for label in ranked if counts[label] >= least])
+        seen = np.unique([_checksum(label) for label in counts])
+        return cls(name, [label for label in ranked if counts[label] >= least], seen)
 
     @staticmethod
     def read(table: Table, column: int) -> list[str]:
         return table.text(column)
 
     def encode(self, values: Sequence[str]) -> Array:
-        places = {label: place for place, label in enumerate(self.levels)}
-        codes = {value: places.get(_label(value), -1) for value in set(values)}
-        return np.equal.outer([codes[value] for value in values], range(len(places))).astype(float)
+        codes = {value: self._place(value) for value in set(values)}
+        places = range(len(self.levels))
+        return np.equal.outer([codes[value] for value in values], places).astype(float)
+
+    def unseen(self, values: Sequence[str]) -> Counter[str]:
+        """The rows of each category that was never met. An empty cell is no category."""
+        counts = Counter(values)
+        odd = [value for value in counts if self._place(value) < 0 and _label(value)]
+        sums = [_checksum(_label(value)) for value in odd]
+        is_rare = np.isin(sums, [] if self.seen is None else self.seen)
+        return Counter({value: counts[value] for value in compress(odd, ~is_rare)})
+
+    def _place(self, value: str) -> int:
+        label = _label(value)
+        found = (places.get(key(label)) for key, places in self._places)
+        return next((place for place in found if place is not None), -1)
+
+    @functools.cached_property
+    def _places(self) -> list[tuple[Callable[[str], str], dict[str, int]]]:
+        """From the closest match to the loosest. A key that two levels share finds neither."""
+        tiers: list[tuple[Callable[[str], str], dict[str, int]]] = []
+        for key in (str, label_key, loose_key):
+            keys = [key(_label(level)) for level in self.levels]
+            tiers.append((key, {k: place for place, k in enumerate(keys) if keys.count(k) == 1}))
+        return tiers
 
     def feature_names(self) -> list[str]:
         return [f"{self.name} is {label or 'missing'}" for label in self.levels]
 
 
+def _checksum(label: str) -> int:
+    return zlib.crc32(loose_key(label).encode())
+
+
 def _label(value: str) -> str:
-    label = " ".join(unicodedata.normalize("NFKC", value).translate(_UNSEEN).casefold().split())
+    label = tidy(value).casefold()
     # "None" and "NA" are often real answers, or countries.
     return "" if is_blank(label) and not label.isalpha() else label
 

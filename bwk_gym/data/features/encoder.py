@@ -10,7 +10,9 @@ from sklearn.preprocessing import StandardScaler
 
 from bwk_gym.data.features.columns import MOST_CATEGORIES, Categories, Dates, Numbers
 from bwk_gym.data.features.text import Text
+from bwk_gym.data.reading.kinds import are_lettered_codes
 from bwk_gym.data.reading.names import name_list
+from bwk_gym.data.reading.notes import listing
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -42,6 +44,7 @@ class FeatureEncoder:
     ) -> Self:
         """Fit on the named columns. `outcomes` are those that must not be known before acting."""
         kinds: dict[int, type[Part]] = {}
+        named = table_columns(table, "categories", categories) + table_columns(table, "text", text)
         for argument, names in (("features", features), ("categories", categories), ("text", text)):
             for column in table_columns(table, argument, names):
                 if column in outcomes:
@@ -50,7 +53,8 @@ class FeatureEncoder:
                         f"the decision, so it cannot describe the request; take it out of "
                         f"{argument}."
                     )
-                kinds[column] = _KINDS.get(argument) or _kind_of(table, column)
+                is_open = argument == "features" and column not in named
+                kinds[column] = _kind_of(table, column) if is_open else _KINDS.get(argument, Text)
 
         parts, kept, means, scales = [], [], [np.zeros(0)], [np.zeros(0)]
         for column, kind in kinds.items():
@@ -91,6 +95,25 @@ class FeatureEncoder:
         features /= self.scales
         return features.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=features)
 
+    def unseen(self, table: Table) -> list[str]:
+        """A sentence for each column in which some rows have a category that was never met."""
+        sentences = []
+        for part in self.parts:
+            if isinstance(part, Categories) and (
+                new := part.unseen(table.text(table.find(part.name)))
+            ):
+                how = (
+                    "that is rare or absent in the log"
+                    if part.seen is None
+                    else "that the log never had"
+                )
+                commonest = listing("code", [code for code, _ in new.most_common(3)])
+                sentences.append(
+                    f"In {part.name!r}, {new.total():,} of {len(table):,} rows have a code {how}, "
+                    f"such as the {commonest}. They are treated as a rare code is."
+                )
+        return sentences
+
     def uses(self, table: Table) -> dict[str, list[int]]:
         """What each column was taken for, as `Table.explain` wants it."""
         uses: dict[str, list[int]] = {}
@@ -113,7 +136,15 @@ def table_columns(table: Table, argument: str, names: Any) -> list[int]:
     """The columns that an argument lists. One name may hold a comma."""
     if isinstance(names, str) and (column := table.search(names)) is not None:
         return [column]
-    return [table.find(name) for name in name_list(argument, names)]
+    return [column for name in name_list(argument, names) for column in _columns_of(table, name)]
+
+
+def _columns_of(table: Table, name: str | int) -> list[int]:
+    """A column of lists was read as one column for each entry."""
+    if table.search(str(name)) is None and table.search(f"{name}[0]") is not None:
+        prefix = table.names[table.find(f"{name}[0]")].removesuffix("0]")
+        return [column for column, own in enumerate(table.names) if own.startswith(prefix)]
+    return [table.find(name)]
 
 
 def _kind_of(table: Table, column: int) -> type[Part]:
@@ -123,6 +154,9 @@ def _kind_of(table: Table, column: int) -> type[Part]:
     # Labels such as "zone 3" read as amounts with a unit, but their order may mean nothing.
     is_coded = style.unit.strip()[:1].isalpha() and table.cell(0, column)[:1].isalpha()
     is_coded = is_coded and len(table.categories(column)[1]) <= MOST_CATEGORIES
+    is_coded = is_coded or (
+        not table.stores_numbers(column) and are_lettered_codes(table.sample(column))
+    )
     return Categories if (table.is_text(column) or is_coded) and not style.is_flag else Numbers
 
 

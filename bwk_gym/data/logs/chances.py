@@ -20,7 +20,8 @@ class Chances:
     logged: Array  # (n,): of the arm that was given
     strata: Indices  # (n,)
     shares: Array | None  # (S, K): of every arm in each stratum; a column does not tell these
-    is_estimated: bool
+    is_estimated: bool  # As shares within the strata
+    is_modelled: bool = False  # From the features, with a stratum for each row
 
     @classmethod
     def estimate(cls, actions: Indices, n_arms: int, strata: Indices) -> Self:

@@ -9,11 +9,12 @@ import numpy as np
 
 from bwk_gym.data.features.encoder import table_columns
 from bwk_gym.data.logs.chances import Chances, depends_on_arm
-from bwk_gym.data.logs.log import as_number, find_arm, in_order, search_arm
+from bwk_gym.data.logs.log import find_arm, in_order
 from bwk_gym.data.outcomes import labelled
 from bwk_gym.data.prices import by_resource, read_prices
+from bwk_gym.data.reading.labels import look_alikes, search_label
 from bwk_gym.data.reading.names import plain
-from bwk_gym.data.reading.notes import doubt, listing
+from bwk_gym.data.reading.notes import doubt
 from bwk_gym.data.reading.numerals import is_blank
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
@@ -30,7 +31,9 @@ class LogColumns:
         self.uses = {"the arm": [whole.find(action)]}
         self.notes: list[str] = []
         self.cautions: list[str] = []
-        self._codes, self._labels = _as_they_look(*whole.categories(self.uses["the arm"][0]))
+        self.doubts: list[str] = []
+        self._codes, self._labels = whole.categories(self.uses["the arm"][0])
+        self._labels = [" ".join(unicodedata.normalize("NFC", k).split()) for k in self._labels]
         # "None" is a good name for doing nothing; other marks of a gap are gaps.
         is_gap = [
             is_blank(label) and label != str(control) and plain(label) != "none"
@@ -38,11 +41,15 @@ class LogColumns:
         ]
         self._has_arm = is_chosen & ~np.array(is_gap)[self._codes]
         self._is_control = (
-            self._codes == search_arm(self._labels, control) if control is not None else False
+            self._codes == search_label(self._labels, control) if control is not None else False
         )
 
     def caution(self, sentence: str) -> None:
         self.cautions.append(doubt(self.whole.source, sentence))
+
+    def doubt_the_gains(self, sentence: str) -> None:
+        self.caution(sentence)
+        self.doubts.append(sentence)
 
     def read_outcomes(self, reward: Any, cost: Any, paid_if: Any, control: Any) -> None:
         """Settles `rows`, `table`, `arms`, `actions`, `resources`, `prices` and `outcomes`."""
@@ -63,14 +70,14 @@ class LogColumns:
                 self.outcomes[:, 1 + place] *= prices[self.actions]
                 self.prices[:, place] = prices if paid_if is None else np.nan
 
-    def read_chances(self, propensity: Any, strata: Any) -> Chances:
+    def read_chances(self, propensity: Any, strata: Any, is_modelled: bool) -> Chances:
         groups = self._groups("strata", strata, self.table.categories)  # Empty cells make one.
         if propensity is None:
             within = "" if strata is None else f" in each of {groups.max() + 1:,} strata"
-            self.notes.append(
+            self.notes += [
                 f"Propensities were estimated, as each arm's share of the rows{within}. That is "
                 "right only if arms were given at random."
-            )
+            ] * (not is_modelled)
             return Chances.estimate(self.actions, len(self.arms), groups)
         if strata is not None:
             raise ValueError("strata are for estimating propensities; give one or the other.")
@@ -149,7 +156,7 @@ class LogColumns:
                 "check the columns, or wait for more outcomes."
             )
         if depends_on_arm(~is_kept[self._has_arm], self._codes[self._has_arm]):
-            self.caution(
+            self.doubt_the_gains(
                 "Some arms lack outcomes more often than others, which can bias estimates."
             )
         self.table = self.whole if is_kept.all() else self.whole.take(self.rows)
@@ -165,14 +172,8 @@ class LogColumns:
                 f"past the limit of {MOST_ARMS:,} arms; group them, or name another column."
             )
         checks.fits_in_memory("Rows × arms", len(self.rows) * len(arms))
-        spellings: dict[str | float, str] = {}
-        for arm in arms:
-            form = plain(arm) if np.isnan(as_number(arm)) else as_number(arm)
-            if (other := spellings.setdefault(form, arm)) != arm:
-                self.caution(
-                    f"The {listing('arm', [other, arm])} count as two; if they are one, spell "
-                    f"them alike."
-                )
+        for sentence in look_alikes(arms):
+            self.caution(sentence)
 
     def _by_arm(self, amounts: Any) -> Any:
         """Under the log's own spellings, and without the arms whose rows were all left out."""
@@ -180,14 +181,7 @@ class LogColumns:
             return amounts
         named = {}
         for name, amount in dict(amounts).items():
-            place = search_arm(self._labels, name)
+            place = search_label(self._labels, name)
             if place is None or self._labels[place] in self.arms:
                 named[name if place is None else self._labels[place]] = amount
         return named
-
-
-def _as_they_look(codes: Indices, labels: list[str]) -> tuple[Indices, list[str]]:
-    """Labels that differ only unseen, as by a no-break space, become one."""
-    places: dict[str, int] = {}
-    looks = (" ".join(unicodedata.normalize("NFC", label).split()) for label in labels)
-    return np.array([places.setdefault(look, len(places)) for look in looks])[codes], list(places)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bwk_gym.data.features.encoder import FeatureEncoder
 from bwk_gym.data.logs.chances import Chances
-from bwk_gym.data.reading.names import plain
+from bwk_gym.data.reading.labels import search_label
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -22,7 +22,7 @@ class Log:
     arms: tuple[str, ...]
     """The arms' names, in sorted order, and by value where they are numbers."""
     control: str | None
-    """The arm that costs nothing, if one was named."""
+    """The arm over which gains are counted, if one was named."""
     resources: tuple[str, ...]
     """The resources' names."""
     actions: Indices
@@ -53,6 +53,10 @@ class Log:
     """Turned the columns into `features`."""
     table: Table
     """The cells, as they were read."""
+    doubts: tuple[str, ...] = ()
+    """Those of the cautions which say that the arms may not be comparable."""
+    index: Any = None
+    """The index of the DataFrame that was given, if one was."""
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -92,22 +96,8 @@ def in_order(arms: Sequence[str]) -> list[str]:
     return sorted(sorted(arms), key=as_number) if is_numeric else sorted(arms)
 
 
-def search_arm(arms: Sequence[str], name: Any) -> int | None:
-    """An arm by its name as people type it, so that 5 finds "5.0".
-
-    >>> search_arm(["0.0", "5.0"], 5), search_arm(["No E-Mail"], "no email"), search_arm(["1"], -1)
-    (1, 0, None)
-    """
-    text = str(name).strip()
-    if text in arms:
-        return arms.index(text)
-    form: Any = plain if math.isnan(as_number(text)) else as_number
-    found = [place for place, arm in enumerate(arms) if form(arm) == form(text)]
-    return found[0] if len(found) == 1 else None
-
-
 def find_arm(argument: str, arms: Sequence[str], name: Any) -> int:
-    if (place := search_arm(arms, name)) is None:
+    if (place := search_label(arms, name)) is None:
         raise ValueError(
             f"{argument} names {checks.show(name)}, which no usable row of the log was given. "
             f"{checks.choices(name, arms)}"

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bwk_gym.data.logs.assignment import predict_residuals
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.logs.ridge import Basis, fit_arms
 from bwk_gym.support import checks
@@ -113,4 +114,10 @@ def cross_fit(
         fitted.folds.append(own)
         fitted.models.append(model)
         progress()
+    if log.chances.is_modelled and log.features.size:
+        # An estimate is then off by the product of two models' errors, so the rewards' model must
+        # see what the propensities' does. A shift of all arms alike leaves every plan as it is.
+        rewards = fitted.predictions[..., 0]
+        left = log.outcomes[:, 0] - rewards[np.arange(len(log)), log.actions]
+        rewards += predict_residuals(log.features, left, log.clusters)[:, None]
     return fitted

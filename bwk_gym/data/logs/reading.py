@@ -1,20 +1,22 @@
 """From a user's table of past decisions to a `Log`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bwk_gym.data.features.encoder import FeatureEncoder, table_columns
-from bwk_gym.data.logs.chances import Chances, miscounted_arm, telling_feature
 from bwk_gym.data.logs.columns import LogColumns
-from bwk_gym.data.logs.log import Log, search_arm
+from bwk_gym.data.logs.log import Log
+from bwk_gym.data.logs.randomisation import Assignment
+from bwk_gym.data.reading.labels import search_label
 from bwk_gym.data.reading.notes import listing
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.data.selection import select, where_columns
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.alignment import labels_of
 
 Columns = Sequence[str | int] | str | None
 
@@ -36,33 +38,40 @@ def read_log(
     where: Mapping[str, Any] | None = None,
     header: bool | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Log:
     """Read a table with a row for each past decision, and return a `Log`.
 
     ## Arguments
-    - `path`: a file or DataFrame.
+    - `path`: a file, or a DataFrame of pandas, Polars or Arrow.
     - `action`, `reward`: the columns of the arm that was given and of what came of it; by default
       `arm` and `reward`. Rewards may be Yes and No.
     - `cost`: a price for each arm, one price for all but the control, or a column of what was paid;
       or any of those for each resource. By default, the columns `cost` or `cost|<resource>`.
     - `paid_if`: a column of flags, where the cost is paid only on success.
-    - `control`: the arm that costs nothing, over which gains are counted.
+    - `control`: the arm over which gains are counted. It is free, unless `cost` says otherwise.
     - `features`, `text`, `categories`: columns that were known before the decision. `text` is for
       free text, and `categories` for codes that would be taken for numbers. These three and
       `control` default to the entries of a DataFrame's `attrs`.
     - `propensity`: the column with the chance of the arm that was given, or a chance for each arm.
       By default, the column `probability` beside `arm`; or else each arm's share of the rows,
-      within each of the `strata` if those columns are named.
+      within each of the `strata` if those columns are named. `"estimate"` learns them from the
+      features, for a log that was not randomised, unless a column has that name.
     - `cluster`: the column that was randomised, such as a household.
     - `where`: the rows to take, such as `{"wave": 2}`.
     - `header`, `decimal`: whether the first row holds names, and the decimal mark, for a file that
       leaves them in doubt.
+    - `sheet`: the name of a workbook's sheet.
 
     >>> log = read_log({"offer": ["a", "b", "b", "b"], "won": ["No", "Yes", "No", ""]},
     ...                action="offer", reward="won", control="a", cost=2)
     >>> log.arms, len(log), log.n_left_out, log.prices.ravel().tolist()
     (('a', 'b'), 3, 1, [0.0, 2.0])
     """
+    if sheet is not None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError("sheet goes with the path of a workbook; leave it out.")
+        path = f"{os.fspath(path)}#{sheet}"
     whole, attrs = read_table(path, header, decimal), getattr(path, "attrs", {})
     named: dict[str, Any] = {"action": action, "reward": reward, "cost": cost}
     assumed = _usual_columns(whole, named, propensity is None and strata is None)
@@ -72,7 +81,7 @@ def read_log(
     named |= described | {"propensity": propensity, "control": control}
     if control is None and attrs.get("control") is not None:
         given = whole.categories(whole.find((named | assumed)["action"]))[1]
-        if search_arm(given, attrs["control"]) is not None:
+        if search_label(given, attrs["control"]) is not None:
             assumed["control"] = attrs["control"]
     named |= assumed
     described = {key: named[key] for key in described}
@@ -81,13 +90,24 @@ def read_log(
     costs = 0 if named["cost"] is None else named["cost"]
     columns.read_outcomes(named["reward"], costs, paid_if, named["control"])
     after_acting = [column for each in columns.uses.values() for column in each]
-    chances = columns.read_chances(named["propensity"], strata)
+    is_modelled = (
+        isinstance(propensity, str)
+        and propensity == "estimate"
+        and whole.search(propensity) is None
+    )
+    chances = columns.read_chances(
+        None if is_modelled else named["propensity"], strata, is_modelled
+    )
     clusters = columns.read_clusters(cluster)
     encoder = FeatureEncoder.fit(
         whole, **described, outcomes=after_acting + columns.uses.get("the propensity", [])
     )
     encoded = encoder.transform(columns.table)
-    _check_chances(columns, chances, clusters, encoded, encoder.feature_names)
+    assignment = Assignment(columns, clusters, encoded, encoder.feature_names)
+    if is_modelled:
+        chances = assignment.estimate(chances.strata)
+    else:
+        assignment.check(chances)
 
     uses = columns.uses | encoder.uses(whole) | {"the choice of rows": where_columns(whole, where)}
     unused = [column for each in described.items() for column in table_columns(whole, *each)]
@@ -113,6 +133,8 @@ def read_log(
         chances=chances,
         encoder=encoder,
         table=columns.table,
+        doubts=tuple(columns.doubts),
+        index=labels_of(path),
     )
 
 
@@ -135,23 +157,3 @@ def _usual_columns(table: Table, named: dict[str, Any], lacks_chances: bool) -> 
     if lacks_chances and is_live and table.search("probability") is not None:
         assumed["propensity"] = "probability"
     return assumed
-
-
-def _check_chances(
-    columns: LogColumns, chances: Chances, clusters: Indices, features: Array, names: list[str]
-) -> None:
-    actions, arms = columns.actions, columns.arms
-    if not chances.is_estimated and (
-        wrong := miscounted_arm(chances, actions, len(arms), clusters)
-    ):
-        columns.caution(
-            f"By their propensities, the rows of the arm {arms[wrong[0]]!r} stand for "
-            f"{wrong[1]:.0%} of the log instead of all of it. Either the propensities are wrong, "
-            "or some requests had little or no chance of that arm."
-        )
-    elif (telling := telling_feature(chances, actions, features, clusters)) is not None:
-        columns.caution(
-            f"The features predict the arm, above all {names[telling]!r}, so arms were not simply "
-            "given at random and estimates may be biased. Give a column of propensities, the "
-            "strata within which arms were drawn, or the cluster that was randomised."
-        )

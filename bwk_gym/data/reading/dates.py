@@ -11,7 +11,7 @@ from bwk_gym.data.reading.numerals import BLANKS, is_blank
 from bwk_gym.support.aliases import Array
 
 # These patterns serve both Python and PyArrow.
-_TIME = r"(?:[T ,]+\d{1,2}:\d\d.{0,24})?"
+_TIME = r"(?:[T ,]+\d{1,2}:\d\d.{0,24}(?: \([^()]{1,40}\))?)?"
 _YEAR_FIRST = rf"(\d{{4}})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?({_TIME})"
 _YEAR_LAST = rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d)({_TIME})"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
@@ -28,6 +28,12 @@ _PERIODS = {
         for quarter in range(1, 5)
         for pattern in (rf"(\d{{4}})[- ]?Q{quarter}", rf"Q{quarter}[- ](\d{{4}})")
     },
+}
+_ZONE = r" ?\(?(?i:UTC|GMT) ?([+-])"
+_OFFSETS = {
+    rf"{_ZONE}(\d)(:\d\d)?\)?$": r" UTC\10\2\3",
+    rf"{_ZONE}(\d\d)\)?$": r"\1\2:00",
+    rf"{_ZONE}(\d\d):?(\d\d)\)?( \(.*\))?$": r"\1\2:\3",
 }
 _WEEK = r"\d{4}-W\d\d"
 DATE = f"^(?:{'|'.join([_YEAR_FIRST, _YEAR_LAST, _NAMED, _WEEK, *_PERIODS])})$"
@@ -52,6 +58,9 @@ def read_dates(cells: Cells) -> Dates | None:
     texts = pc.if_else(blank, None, distinct)
     if not pc.all(pc.match_substring_regex(texts, DATE)).as_py():
         return None
+    # The parser reads UTC+2 as POSIX does, which is two hours behind.
+    for pattern, offset in _OFFSETS.items():
+        texts = pc.replace_substring_regex(texts, pattern, offset)
     for pattern, iso in {_YEAR_FIRST: r"\1-\2-\3\4", **_PERIODS}.items():
         texts = _rewrite(texts, pattern, iso)
     if not pc.any(pc.match_substring_regex(texts, f"^{_YEAR_LAST}$")).as_py():

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 from bwk_gym.data.reading.numerals import FLAGS, is_number
+from bwk_gym.data.reading.unpacking import MOST_BYTES
 
 Row: TypeAlias = tuple[int, list[str]]
 """The line on which a row ends, and its cells."""
@@ -27,6 +28,8 @@ def read_rows(name: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    # The limit belongs to the whole process, so it is never lowered.
+    csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
     try:
         for cells in reader:
             yield reader.line_num, cells

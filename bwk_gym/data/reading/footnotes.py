@@ -8,7 +8,14 @@ import numpy as np
 from bwk_gym.data.reading.dates import is_date
 from bwk_gym.data.reading.kinds import are_labels
 from bwk_gym.data.reading.notes import doubt, left_out
-from bwk_gym.data.reading.numerals import FLAGS, is_blank, is_number, shared_unit, split_amount
+from bwk_gym.data.reading.numerals import (
+    FLAGS,
+    is_blank,
+    is_number,
+    shared_unit,
+    split_amount,
+    without_bound,
+)
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support.aliases import Indices
 
@@ -72,7 +79,7 @@ def without_footnotes(table: Table) -> Table:
 
 
 def _is_amount(cell: str, others: list[str]) -> bool:
-    amount = split_amount(cell.removeprefix("<"))
+    amount = split_amount(without_bound(cell))
     return is_number(cell) or bool(amount and (not amount.unit or shared_unit(others)))
 
 

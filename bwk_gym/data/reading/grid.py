@@ -9,6 +9,7 @@ import numpy as np
 from bwk_gym.data.reading.cells import Cells, as_cells, is_empty, pa
 from bwk_gym.data.reading.delimited import Row
 from bwk_gym.data.reading.notes import doubt, listing
+from bwk_gym.data.reading.numerals import is_blank, split_amount
 from bwk_gym.data.reading.table import Table
 from bwk_gym.support.aliases import Indices
 
@@ -61,8 +62,17 @@ def grid_of_rows(rows: Iterable[Row], width: int) -> Grid:
     return Grid(columns, np.concatenate(numbers), misfits)
 
 
+def _suits_its_columns(table: Table, number: int, count: int) -> bool:
+    """A lost delimiter joins two cells, which then seldom make a number where one belongs."""
+    row = int(table.row_numbers.searchsorted(number))
+    cells = ((k, table.cell(row, k)) for k in range(count))
+    return count > 1 and all(
+        is_blank(cell) or table.is_text(k) != bool(split_amount(cell)) for k, cell in cells
+    )
+
+
 def judge_misfits(table: Table, misfits: dict[int, int], width: int) -> tuple[str, ...]:
-    """Let a row stop short of columns that may be empty, and refuse any other of the wrong length.
+    """Let a row stop short, if its cells suit their columns. Refuse any other of the wrong length.
 
     `width` counts the file's columns up to the table's last.
     """
@@ -79,7 +89,8 @@ def judge_misfits(table: Table, misfits: dict[int, int], width: int) -> tuple[st
                 optional[column] = is_text or bool(empty[~is_misfit].any() or empty.all())
                 is_doubt |= not (is_text or empty.all())
         omitted = range(max(0, count - margin), len(table.names))
-        if count > width or not all(optional[column] for column in omitted):
+        may_stop = all(optional[column] for column in omitted)
+        if count > width or not (may_stop or _suits_its_columns(table, number, count - margin)):
             raise ValueError(
                 f"{table.source}, row {number}: it has {count} cells, and the table has {width} "
                 "columns; look for a missing or stray delimiter, or remove the row."

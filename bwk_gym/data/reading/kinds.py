@@ -10,18 +10,23 @@ from bwk_gym.data.reading.numerals import (
     is_number,
     shared_unit,
     split_amount,
+    without_bound,
 )
 
 _CODE_NAME = re.compile(
     r"(.*\b)?(id|sku|ean|upc|gtin|isbn|asin|code|ref|reference|key|no|nr|number|nummer)\.?|#|.*nummer",
     re.IGNORECASE,
 )
+_LETTERED = re.compile(r"\d+([A-Za-z]{1,2})")
+_UNITS = {*"dghklmstwxy", "mm", "cm", "km", "mg", "kg", "ml", "cl", "lb", "oz", "ft", "in", "mi"}
+_UNITS |= {"ms", "hr", "yr", "mo", "kb", "mb", "gb", "tb", "kw", "hp", "cc", "px", "pt", "mn", "bn"}
+_UNITS |= {"kr", "p", "st", "nd", "rd", "th"}
 
 
 def are_labels(cells: list[str]) -> bool:
     """Amounts such as "CHF 20" and "5 kg" are not labels, but "u17" and "Week 3" are."""
     cells = [cell for cell in cells if not is_blank(cell)]
-    if 2 * sum(map(is_number, cells)) >= len(cells):
+    if 2 * sum(is_number(without_bound(cell)) for cell in cells) >= len(cells):
         return False
     if not (unit := shared_unit(cells)):
         return True
@@ -33,6 +38,14 @@ def are_labels(cells: list[str]) -> bool:
         return False
     is_spaced = any(len(cell.split()) > 1 for cell in cells)
     return len(unit) > 3 or not is_spaced or counts_up(numbers) or is_padded(numbers)
+
+
+def are_lettered_codes(cells: list[str]) -> bool:
+    """Such as 1a, 3a and 2c, whose letters are not all units."""
+    cells = [cell for cell in cells if not is_blank(cell)]
+    letters = [found[1].lower() for found in map(_LETTERED.fullmatch, cells) if found]
+    is_common = 2 * len(letters) >= len(cells) or len(set(letters)) > 1
+    return is_common and len(letters) > 1 and not set(letters) <= _UNITS
 
 
 def counts_up(numbers: list[str]) -> bool:

@@ -5,11 +5,21 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?"})
+BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?", "\\n"})
 
 _YES = ("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "sim")
 _NO = ("false", "no", "n", "f", "falsch", "nein", "nee", "faux", "non", "falso", "não")
-FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+_PASSED = ("pass", "passed", "success", "succeeded", "correct", "won", "win")
+_FAILED = ("fail", "failed", "failure", "incorrect", "wrong", "lost", "loss")
+FLAGS = dict.fromkeys(_YES + _PASSED, 1.0) | dict.fromkeys(_NO + _FAILED, 0.0)
+BOUND = re.compile(r"(?:<=?|≤)\s*(?P<below>.+)|(?:>=?|≥)\s*(?P<above>.+)|(?P<open>.*\d)\s?\+")
+"""A number that is only bounded, as in <1 and 10+."""
+
+
+def without_bound(cell: str) -> str:
+    bound = BOUND.fullmatch(cell)
+    return bound["below"] or bound["above"] or bound["open"] if bound else cell
+
 
 _ASCII_FORMS = str.maketrans("０１２３４５６７８９．，＋－％−", "0123456789.,+-%-")
 # Unicode's currency symbols.

@@ -1,6 +1,5 @@
 """From a column of text to numbers: PyArrow takes the plain cells, and Python the rest."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from bwk_gym.data.reading.cells import (
     sample,
 )
 from bwk_gym.data.reading.numerals import (
+    BOUND,
     CURRENCY_SIGN,
     FLAGS,
     decimal_beside_counts,
@@ -28,12 +28,12 @@ from bwk_gym.data.reading.numerals import (
     read_number,
     shared_unit,
     split_amount,
+    without_bound,
 )
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
-_BELOW = re.compile(r"<\s*(.+)")
 
 
 class Style(NamedTuple):
@@ -53,7 +53,7 @@ class Parsed(NamedTuple):
     fault: tuple[int, str] | None = None
     """The first cell that is no number, and why."""
     bounds: tuple[str, ...] = ()
-    """Cells such as "<1", which were taken for half their bound."""
+    """Cells such as "<1", which were taken for half their bound, and "10+", taken for 10."""
 
 
 def bare(cells: list[str]) -> list[str]:
@@ -121,7 +121,7 @@ def parse(cells: Cells, style: Style) -> Parsed:
         except ValueError as cause:
             fault = fault or (int(rows[(codes == code).argmax()]), str(cause))
     values[rows] = read[codes]
-    return Parsed(values, fault, tuple(cell for cell in texts if _BELOW.fullmatch(cell)))
+    return Parsed(values, fault, tuple(cell for cell in texts if BOUND.fullmatch(cell)))
 
 
 def _read_plain(chunk: Cells, style: Style, out: Array) -> Mask:
@@ -149,8 +149,7 @@ def _read(cell: str, style: Style) -> float:
         return FLAGS[cell.lower()]
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return np.inf
-    below = _BELOW.fullmatch(cell)
-    amount = split_amount(below[1] if below else cell)
+    amount = split_amount(without_bound(cell))
     if amount is None or (amount.unit and not style.unit and not is_number(cell)):
         raise ValueError(f"{checks.show(cell)} is not a number; correct it")
     number = amount.number
@@ -169,4 +168,4 @@ def _read(cell: str, style: Style) -> float:
         raise ValueError(
             f"{checks.show(cell)} is not in {style.unit!r}, as other cells are; use one unit"
         )
-    return value / 2 if below else value
+    return value / 2 if cell[0] in "<≤" else value

@@ -1,4 +1,4 @@
-"""One reader for every table: a DataFrame, an array, delimited text, Excel or Parquet."""
+"""One reader for every table: a DataFrame, an array, or a file of any format that we take."""
 
 import functools
 import io
@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,13 +16,15 @@ from bwk_gym.data.reading.bulk import count_unquoted, read_bulk, squeeze_spaces
 from bwk_gym.data.reading.cells import is_empty
 from bwk_gym.data.reading.delimited import DOUBLE_COLON, Row, read_rows, sniff_delimiter
 from bwk_gym.data.reading.footnotes import without_footnotes, without_units
-from bwk_gym.data.reading.frames import as_frame, read_parquet, read_workbook, table_of_frame
+from bwk_gym.data.reading.formats import read_folder, read_typed
+from bwk_gym.data.reading.frames import as_frame, table_of_frame
 from bwk_gym.data.reading.grid import Grid, grid_of_rows, has_content, judge_misfits
 from bwk_gym.data.reading.header import find_start, is_stray_data
 from bwk_gym.data.reading.notes import left_out
 from bwk_gym.data.reading.summaries import without_summaries
 from bwk_gym.data.reading.table import Table
-from bwk_gym.data.reading.unpacking import as_utf8, read_bytes
+from bwk_gym.data.reading.unpacking import as_utf8, read_bytes, split_sheet
+from bwk_gym.data.reading.workbooks import OLD_EXCEL, read_workbook
 from bwk_gym.support import checks
 
 MOST_CELLS = 10**8
@@ -42,7 +45,9 @@ def read_table(source: Any, header: bool | None = None, decimal: str | None = No
     else:
         table = _from_frame("The table", source, decimal)
     if len(table) == 0:
-        raise ValueError(f"{table.source} has no rows of data; give a table with some.")
+        raise ValueError(
+            f"{table.source} has no rows of data; give a table with some. {table.hint}".strip()
+        )
     return table
 
 
@@ -63,20 +68,22 @@ def _from_frame(name: str, source: Any, decimal: str | None) -> Table:
 
 
 def _from_file(path: Any, header: bool | None, decimal: str | None) -> Table:
-    name, content = os.fspath(path), read_bytes(path)
-    if content.startswith(b"PAR1"):
-        frame = read_parquet(name, content, functools.partial(check_cells, name))
+    name, sheet = split_sheet(os.fspath(path))
+    admit, note = functools.partial(check_cells, name), ""
+    if (folder := Path(name).expanduser()).is_dir():
+        return _from_frame(name, read_folder(name, folder, admit), decimal)
+    content = read_bytes(name)
+    if content.startswith((b"PK\x03\x04", OLD_EXCEL)):
+        rows, note = read_workbook(name, content, sheet, decimal or ".", admit)
+        table, misfits, width = _from_rows(name, iter(rows), header, lambda skipped, width: None)
+    elif sheet is not None:
+        raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet!r}; leave that out.")
+    elif (frame := read_typed(name, content, admit)) is not None:
         return _from_frame(name, frame, decimal)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{name} is an old or encrypted Excel file; save it as .xlsx or CSV.")
-    notes: list[str] = []
-    if content.startswith(b"PK\x03\x04"):
-        rows = read_workbook(name, content, decimal or ".", notes)
-        table, misfits, width = _from_rows(name, rows, header, lambda skipped, width: None)
     else:
         table, misfits, width = _from_text(name, as_utf8(name, content), header)
     del content
-    table = replace(table, decimal=decimal, notes=(*notes, *table.notes))
+    table = replace(table, decimal=decimal, notes=(*filter(None, [note]), *table.notes), hint=note)
     table = without_footnotes(without_units(table))
     if len(table.names) == 1:
         _refuse_gaps(table)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bwk_gym.data.reading.cells import Mask, as_cells, encode, pc, sample
 from bwk_gym.data.reading.dates import read_dates
 from bwk_gym.data.reading.kinds import are_labels
+from bwk_gym.data.reading.labels import MAY_DIFFER_FROM_KEY, label_key
 from bwk_gym.data.reading.names import find_name, search_name
 from bwk_gym.data.reading.notes import doubt, left_out, listing
 from bwk_gym.data.reading.numerals import decimal_shown
@@ -20,6 +21,7 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+_TRUTH = {"": "", "0": "False", "1": "True"}
 _MULTIPLES = ("k", "K", "M", "mn", "bn", "Mio", "Mio.", "Tsd", "Tsd.", "thousand", "million")
 
 
@@ -39,6 +41,11 @@ class Table:
     taken_from: "tuple[Table, Indices] | None" = None
     """The whole table, which settles how this part's columns are written, and the rows taken."""
 
+    booleans: frozenset[int] = frozenset()
+    """The columns of floats that the source stored as True and False."""
+    hint: str = ""
+    """What else to try when a column is not found, such as another sheet."""
+
     def __len__(self) -> int:
         return len(self.row_numbers)
 
@@ -53,7 +60,10 @@ class Table:
 
     def find(self, column: str | int) -> int:
         source = self.source if self.has_header else f"{self.source}, which has no header,"
-        return find_name(source, self.names, column)
+        try:
+            return find_name(source, self.names, column)
+        except ValueError as error:
+            raise ValueError(f"{error} {self.hint}".strip()) from None
 
     def take(self, rows: ArrayLike) -> "Table":
         """Some rows, by position or by a mask. Their cells read as they do in the whole table."""
@@ -79,11 +89,14 @@ class Table:
     def text(self, column: int) -> list[str]:
         """The cells as written, but for spaces around them."""
         cells = self.columns[column]
-        return _written(cells) if self.stores_numbers(column) else list(cells.to_pylist())
+        return (
+            self._written(column, cells) if self.stores_numbers(column) else list(cells.to_pylist())
+        )
 
     def cell(self, row: int, column: int) -> str:
         cells = self.columns[column][row : row + 1]
-        return _written(cells)[0] if self.stores_numbers(column) else str(cells[0].as_py())
+        is_stored = self.stores_numbers(column)
+        return self._written(column, cells)[0] if is_stored else str(cells[0].as_py())
 
     def top(self, column: int) -> list[str]:
         """The first few cells, but never the last, which may be a total."""
@@ -97,10 +110,22 @@ class Table:
         return sample(cells)
 
     def categories(self, column: int) -> tuple[Indices, list[str]]:
-        """Each row's place among the distinct texts, which come in order of first appearance."""
+        """Each row's place among the labels, which keep their first order and spelling."""
         is_stored = self.stores_numbers(column)
         codes, distinct = encode(as_cells(self.text(column)) if is_stored else self.columns[column])
-        return codes, distinct.to_pylist()
+        labels = distinct.to_pylist()
+        (odd,) = np.nonzero(pc.match_substring_regex(distinct, MAY_DIFFER_FROM_KEY).to_numpy(False))
+        if not len(odd):
+            return codes, labels
+        keys = labels.copy()
+        for place in odd.tolist():
+            keys[place] = label_key(keys[place])
+        merged, _ = encode(as_cells(keys))
+        firsts = np.unique(merged, return_index=True)[1]
+        for place in np.flatnonzero(firsts[merged] != np.arange(len(keys)))[:1]:
+            pair = listing("label", [labels[firsts[merged[place]]], labels[place]])
+            self._remark(column, f"the {pair} count as one", False)
+        return merged[codes], [labels[place] for place in firsts.tolist()]
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds labels, as opposed to numbers with perhaps a few slips."""
@@ -216,6 +241,10 @@ class Table:
         cells = [cell for column in written for cell in self.sample(column)[:50]]
         return decimal_shown(cells) or ("?" if any(map(_DOTTED_DATE.match, cells)) else None)
 
+    def _written(self, column: int, values: Array) -> list[str]:
+        texts = _written(values)
+        return [_TRUTH[text] for text in texts] if column in self.booleans else texts
+
     def _remark(self, column: int, text: str, is_doubt: bool = True) -> None:
         columns = self._whole._remarks.setdefault(text, set())
         if is_doubt and not columns:
@@ -225,12 +254,18 @@ class Table:
     def _remark_on_numbers(self, column: int, bounds: tuple[str, ...]) -> None:
         decimal, unit, is_flag, guessed_from = self.style(column)
         if bounds:
-            half = parse(as_cells(bounds[:1]), self.style(column)).values[0]
-            self._remark(column, f"{bounds[0]!r} was taken for {half:g}, half of its bound")
+            for cell in {cell[0] in "<≤": cell for cell in reversed(bounds)}.values():
+                value = parse(as_cells([cell]), self.style(column)).values[0]
+                part = "half of its bound" if cell[0] in "<≤" else "its bound"
+                self._remark(column, f"{cell!r} was taken for {value:g}, {part}")
         if unit:
             self._remark(column, f"amounts are in units of {unit!r}", unit in _MULTIPLES)
         if is_flag:
-            self._remark(column, "yes or true was read as 1, and no or false as 0", False)
+            self._remark(
+                column,
+                "words such as yes, true or passed were read as 1, and their opposites as 0",
+                False,
+            )
         if guessed_from and self.delimiter:
             self._remark(column, f"the decimal mark was taken to be {decimal!r}", False)
 

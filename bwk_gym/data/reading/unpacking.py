@@ -11,11 +11,19 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from bwk_gym.data.reading.cells import pa
 from bwk_gym.support.aliases import PathLike
 
 MOST_BYTES = 2**29
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_ZIPPED = {"xl/workbook.bin": "a binary Excel workbook", "content.xml": "an OpenDocument file"}
+_ZIPPED |= {"word/document.xml": "a Word document", "Index/Document.iwa": "an Apple Numbers file"}
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,6 +33,15 @@ _MARKS = {
 }
 
 
+def split_sheet(path: str) -> tuple[str, str | None]:
+    """From book.xlsx#Sales to the file and its sheet. A file's own name may hold a # too."""
+    cuts = [place for place, character in enumerate(path) if character == "#"]
+    for cut in [] if os.path.exists(os.path.expanduser(path)) else cuts:  # noqa: PTH110, PTH111
+        if os.path.isfile(os.path.expanduser(path[:cut])):  # noqa: PTH111, PTH113
+            return path[:cut], path[cut + 1 :]
+    return path, None
+
+
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, unpacked if it is compressed. A workbook is returned as it is."""
     if not isinstance(path, str | os.PathLike):
@@ -32,7 +49,7 @@ def read_bytes(path: PathLike) -> bytes:
     file = Path(path).expanduser()
     if not file.exists() or file.is_dir():
         raise FileNotFoundError(f"There is no file at {path}; check the path.")
-    _check_size(path, file.stat().st_size)
+    check_size(path, file.stat().st_size)
     with file.open("rb") as stream:
         content = stream.read(MOST_BYTES + 1)
     try:
@@ -51,15 +68,17 @@ def read_bytes(path: PathLike) -> bytes:
         zlib.error,
     ) as error:
         raise ValueError(f"{path} cannot be unpacked ({error}); get a fresh copy.") from error
-    _check_size(path, len(content))
+    check_size(path, len(content))
     return content
 
 
 def _unzip(path: PathLike, content: bytes) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    _check_size(path, sum(member.file_size for member in archive.infolist()))
+    check_size(path, sum(member.file_size for member in archive.infolist()))
     if "xl/workbook.xml" in archive.namelist():
         return content
+    for member in _ZIPPED.keys() & archive.namelist():
+        raise unsupported(path, _ZIPPED[member])
     # macOS adds hidden companions to every archive.
     names = [n for n in archive.namelist() if not n.endswith("/") and Path(n).name[0] != "."]
     if len(names) != 1:
@@ -67,7 +86,13 @@ def _unzip(path: PathLike, content: bytes) -> bytes:
     return archive.read(names[0])
 
 
-def _check_size(path: PathLike, size: int) -> None:
+def unsupported(path: PathLike, kind: str) -> ValueError:
+    return ValueError(
+        f"{path} is {kind}, which is not supported; export it as CSV, or pass a DataFrame."
+    )
+
+
+def check_size(path: PathLike, size: int) -> None:
     if size > MOST_BYTES:
         raise ValueError(
             f"{path} holds more than {MOST_BYTES // 2**20} MiB once unpacked; "

@@ -11,6 +11,7 @@ from bwk_gym.solvers import bellman
 from bwk_gym.structures import ConversionStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.alignment import by_number, labels_of
 from bwk_gym.support.seeding import generator
 
 _SAMPLE_BATCHES, _BATCH = 8, 2000
@@ -69,6 +70,8 @@ class ConversionModel:
         )
         checks.fits_in_memory("horizon × contexts × n_arms", horizon * len(table) * n_arms)
         probs = np.full(len(table), 1 / len(table)) if context_probs is None else context_probs
+        if context_probs is not None:
+            probs = by_number("context_probs", probs, "contexts", labels_of(contexts), axis=-1)
         self._probs = self._by_step("context_probs", probs, (len(table),))
         for row in np.unique(self._probs, axis=0) if np.ndim(probs) == 2 else self._probs[:1]:
             checks.probabilities("context_probs", row, len(table))

@@ -21,6 +21,7 @@ from bwk_gym.solvers.lower_bound import solve_lower_bound
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.alignment import by_number
 from bwk_gym.support.seeding import generator
 
 _REPLAY_ROUNDS = 2**16
@@ -126,6 +127,7 @@ class LinearEnv(BudgetEnv):
         self._noise = checks.number("noise", truth.noise if noise is None else noise, low=0)
         n_classes, n_arms, dim = truth.features.shape
         probs = np.full(n_classes, 1 / n_classes) if context_probs is None else context_probs
+        probs = by_number("context_probs", probs, "features", None)
         self._probs = checks.probabilities("context_probs", probs, n_classes)
         scale, length = round_up([abs(self._means).max(), np.linalg.norm(truth.theta)]).tolist()
         problem = Problem(

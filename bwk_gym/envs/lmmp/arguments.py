@@ -15,6 +15,7 @@ from bwk_gym.envs.lmmp.instances import (
 from bwk_gym.envs.units import round_up
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.alignment import aligned, by_number, labels_of
 from bwk_gym.support.seeding import generator
 
 _DEFAULT_SIZES = {
@@ -83,6 +84,13 @@ def _read_own_parts(own: dict[str, Any], sizes: dict[str, int], seed: int) -> di
         sizes.update(zip(axes, values.shape, strict=True))
         return values
 
+    theta = own.get("theta")
+    if "class_probs" in own:
+        classes = labels_of(theta) if getattr(theta, "ndim", 0) == 2 else None
+        own["class_probs"] = by_number("class_probs", own["class_probs"], "theta", classes)
+    if "cost_weights" in own and theta is not None:
+        features = labels_of(theta, -1)
+        own["cost_weights"] = aligned("cost_weights", own["cost_weights"], "theta", features)
     for name, axes in _AXES.items():
         if name in own:
             values = checks.floats(name, own[name])

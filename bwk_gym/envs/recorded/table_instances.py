@@ -99,7 +99,7 @@ def read_records(
     read = read_outcomes(table, described_by=described_by, **layout)
     outcomes = [column for columns in read.uses.values() for column in columns]
     encoder = FeatureEncoder.fit(read.requests, **described, outcomes=outcomes)
-    _warn_of_copied_rewards(read, features)
+    _warn_of_copied_rewards(read, encoder)
     is_chosen, allowed = select(read.requests, where), ~np.isnan(read.values.sum(axis=2))
     if not allowed[is_chosen].any():
         raise ValueError(f"{table.source} has no arm with both a reward and a cost; fill some in.")
@@ -114,6 +114,7 @@ def read_records(
         keys | read.uses | encoder.uses(table) | {"the choice of rows": where_columns(table, where)}
     )
     notes = list(table.explain(uses, dict.fromkeys(features, "of no use as features")))
+    notes += read.notes
     notes.append(f"There are {len(allowed):,} requests and {listing('arm', read.arms)}.")
     if where:
         notes.append(f"where={dict(where)} chooses {is_chosen.sum():,} of the requests.")
@@ -148,11 +149,11 @@ def generated_records(
     return replace(records, is_chosen=np.arange(len(table)) < n_rows, notes=())
 
 
-def _warn_of_copied_rewards(read: Outcomes, features: list[int]) -> None:
+def _warn_of_copied_rewards(read: Outcomes, encoder: FeatureEncoder) -> None:
     table, rewards = read.requests, read.values[..., 0]
-    for column in features:
+    for column in (table.find(part.name) for part in encoder.parts):
         if len(table) >= 20 and not table.is_text(column) and table.dates(column) is None:
-            values = table.numbers(column)
+            values = table.peek(column).values
             if np.ptp(values) > 0 and (rewards == values[:, None]).all(axis=0).any():
                 warnings.warn(
                     f"{table.source}, column {table.names[column]!r} equals an arm's reward in "

@@ -17,6 +17,7 @@ from bwk_gym.solvers.network import solve_network
 from bwk_gym.structures import NetworkStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
+from bwk_gym.support.alignment import aligned, labels_of
 from bwk_gym.support.seeding import generator
 
 
@@ -141,7 +142,10 @@ class NetworkEnv(BudgetEnv):
 
 
 def _own_network(fares: Any, usage: Any, arrival_probs: Any, horizon: int | None) -> Network:
-    names = checks.column_labels(usage)
+    names, order = checks.column_labels(usage), labels_of(fares)
+    usage = aligned("usage", usage, "fares", order)
+    order = labels_of(usage) if order is None else order
+    arrival_probs = aligned("arrival_probs", arrival_probs, "fares", order, axis=-1)
     fares = checks.array("fares", fares, ("n_itineraries",), low=0)
     usage = checks.array("usage", usage, (len(fares), "n_resources"), low=0)
     probs = checks.floats("arrival_probs", arrival_probs)

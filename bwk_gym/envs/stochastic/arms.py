@@ -15,6 +15,7 @@ from bwk_gym.envs.units import round_up
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.alignment import aligned, labels_of
 from bwk_gym.support.seeding import generator
 
 OutcomeSampler: TypeAlias = Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike]]
@@ -48,10 +49,7 @@ def arm_table(
         shape = sizes.get("n_arms", 10), 1 + sizes.get("n_resources", 3)
         checks.fits_in_memory("n_arms × n_resources", shape[0] * shape[1])
         return ArmTable(generator(seed, "instance").random(shape), (), ())
-    if all(hasattr(part, "loc") for part in (rewards, costs)) and not rewards.index.equals(
-        costs.index
-    ):
-        raise ValueError("rewards and costs have different indexes; put their arms in one order.")
+    costs = aligned("costs", costs, "rewards", labels_of(rewards))
     names = checks.column_labels(costs)
     rewards = checks.array("rewards", rewards, (sizes.get("n_arms", "n_arms"),), low=0)
     costs = checks.floats("costs", costs)

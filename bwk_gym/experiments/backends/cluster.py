@@ -13,6 +13,7 @@ from typing import Any
 
 import threadpoolctl
 
+from bwk_gym.data.reading.formats import parquet_parts
 from bwk_gym.experiments import sources
 from bwk_gym.experiments.fingerprints import LOADED_VERSION
 from bwk_gym.experiments.runs import Backend, Outcome, Run, crashed, execute
@@ -38,7 +39,9 @@ class _Inputs(distributed.WorkerPlugin):  # type: ignore[misc]
         self.folders: dict[str, dict[str, bytes]] = {}
         for recipe in recipes:
             for path in recipe.files.values():
-                self.folders.setdefault(path, {}).setdefault("", Path(path).read_bytes())
+                for part in parquet_parts(Path(path)) or [Path(path)]:
+                    contents = self.folders.setdefault(path, {})
+                    contents[str(part.relative_to(path))] = part.read_bytes()
             for root, files in recipe.code.items():
                 for file in files:
                     self.folders.setdefault(root, {})[file] = Path(root, file).read_bytes()

@@ -158,10 +158,13 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
+def is_armed(cell: Any) -> bool:
+    """Whether a spreadsheet would run the cell as a formula. "-1,250.50" is none."""
+    return isinstance(cell, str) and bool(re.match(r"(?!-\d[\d.,]*\Z)\s*[=+\-@]", cell))
+
+
 def _disarm(cell: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula. "-2.5" is none."""
-    is_armed = isinstance(cell, str) and re.match(r"(?!-\d+(\.\d+)?\Z)\s*[=+\-@]", cell)
-    return "'" + cell if is_armed else cell
+    return "'" + cell if is_armed(cell) else cell
 
 
 def to_latex(board: pd.DataFrame, title: str = "Leaderboard", notes: Sequence[str] = ()) -> str:

@@ -22,6 +22,15 @@ def guard(
     """
     n_arms, n_resources = ceilings.shape
     staple, most, has_untried = -1, 0.0, False
+    ceilings = ceilings.copy()
+    for r in range(n_resources):
+        # What no arm can use any more is not worth guarding from arms that have never used it.
+        is_spent = True
+        for arm in range(n_arms):
+            is_spent &= means[arm, 1 + r] == 0 or ceilings[arm, r] > budget[r] * (1 + 1e-9)
+        for arm in range(n_arms if is_spent else 0):
+            if means[arm, 1 + r] == 0:
+                ceilings[arm, r] = 0.0
     for arm in range(n_arms):
         served, is_safe = demand, True
         for r in range(n_resources):
