@@ -1,5 +1,6 @@
 """Files of a released format must open in every later release. Never write them again."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,8 +10,11 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import bwk_gym
+from bwk_gym import offline
+from bwk_gym.data.reading.reader import read_table
 from bwk_gym.experiments import write_report
 from bwk_gym.experiments.spec import read_spec
+from bwk_gym.live import Allocator
 from bwk_gym.support import saving
 from bwk_gym.support.migrations import migrate_agent
 from tests.helpers import small_env
@@ -70,3 +74,30 @@ def test_the_regressions_of_format_2_become_the_one_that_all_their_rows_would_ha
     gram = penalty + sum(part["gram"] - penalty for part in parts)
     moments = sum(part["moments"] for part in parts)
     np.testing.assert_allclose(pooled.coefficients, np.linalg.solve(gram, moments), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_plan_keeps_its_words_its_codes_and_its_doubts(version):
+    folder = STORED.parent / f"plan_format_{version}"
+    plan, then = (
+        offline.load_plan(folder / "words.npz"),
+        json.loads((folder / "words.json").read_bytes()),
+    )
+    features = plan.encoder.transform(read_table(then["customers"]))
+    np.testing.assert_allclose(features, then["features"], atol=1e-12)
+    assert plan.assign(then["customers"], 2).tolist() == then["arms"]
+    assert plan.summary().startswith("Do not rely")
+
+
+def test_a_live_database_keeps_its_words_and_its_codes(tmp_path):
+    then = json.loads((STORED.parent / "plan_format_1/words.json").read_bytes())
+    with Allocator.open(shutil.copy(STORED.parent / "live/schema_1_words.db", tmp_path)) as shop:
+        requests = pd.DataFrame(then["customers"]).to_dict("records")
+        features = [shop._encoding.read(request)[1] for request in requests]
+        np.testing.assert_allclose(features, then["features"], atol=1e-12)
+        np.testing.assert_array_equal(
+            shop._encoding.read(requests[0] | {"store": 2110.0})[1], features[0]
+        )
+        shop.decide(requests[0])
+        assert len(shop.log()) == 21

@@ -3,6 +3,7 @@
 import importlib
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bwk_gym
-from benchmarks import log_coverage, log_speed
+from benchmarks import log_coverage, log_doubts, log_speed
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.real_logs import HILLSTROM, INCENTIVES, VOTING, EvenSpend, located, read
 from bwk_gym import offline
@@ -64,7 +65,8 @@ def plans() -> None:
             *(figure(point[f"lift{end}"], 2) for end in ("", "_low", "_high"))
         )
         gain = f"{figure(point['gain'])} ({span(point['low'], point['high'])})"
-        helps = f"{sum(each['lift_low'] > 0 for each in points)} of 5"
+        verdicts = Counter(plan.verdict() for plan in fits).most_common()
+        helps = ", ".join(f"{verdict} {count}" for verdict, count in verdicts)
         rows.append(
             [
                 name,
@@ -85,7 +87,7 @@ def plans() -> None:
         "Untargeted",
         "Added by targeting",
         "Gain, over five seeds",
-        "Says that targeting helps",
+        "Verdicts on targeting",
     ]
     put_table("logs-plans", pd.DataFrame(rows, columns=columns))
 
@@ -145,7 +147,7 @@ PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part
     for part in (
         log_coverage.routing, log_coverage.routing_replay, log_coverage.generated,
-        open_bandit, plans, agents, resemblance, log_speed.speed,
+        log_doubts.doubts, open_bandit, plans, agents, resemblance, log_speed.speed,
     )
 }  # fmt: skip
 

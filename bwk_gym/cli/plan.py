@@ -66,9 +66,7 @@ def plan(
     ] = None,
     decimal: Annotated[str | None, _option("MARK", "The decimal mark, if it is in doubt.")] = None,
     seed: Annotated[int, typer.Option(help="Draws the folds, and breaks ties.")] = 0,
-    sheet: Annotated[
-        str | None, _option("NAME", "The sheet of LOG. For --apply, write FILE#NAME.")
-    ] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of LOG, if it is a workbook.")] = None,
     kind: Annotated[
         str | None,
         typer.Option(

@@ -90,7 +90,9 @@ def _estimate(log: Log, policies: list[Any], method: str, model: Any, seed: int 
         weights = abs(weights - sides[1].weights)
 
     means = terms.mean(axis=0)
-    below, above = np.transpose([margins(column, log.clusters) for column in terms.T])
+    below, above = np.transpose(
+        [margins(column, log.clusters, log.chances.inflation) for column in terms.T]
+    )
     reach = np.array([usual_surprises(column) for column in surprises.T]).T
     reach *= least_margin(weights) * np.append(True, ~log.is_priced)
     below, above = np.maximum([below, above], reach if len(sides) == 1 else reach.max(axis=0))

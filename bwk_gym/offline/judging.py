@@ -71,7 +71,7 @@ class Judge:
     def _limits(self, terms: Array, parts: Any, inflation: float) -> tuple[float, float, float]:
         """`parts` says how much of each row's outcome enters the terms."""
         mean, least = float(terms.mean()), self._reach * least_margin(self._weights * parts)
-        below, above = margins(terms, self.log.clusters, inflation)
+        below, above = margins(terms, self.log.clusters, inflation * self.log.chances.inflation)
         return mean, mean - max(below, least), mean + max(above, least)
 
     def inflations(self, budgets: Array) -> Array:

@@ -25,7 +25,7 @@ def migrate_plan(archive: Record) -> Record:
         openings = (
             "The features predict the arm",
             "By their propensities",
-            "Some arms lack outcomes",
+            ,
         )
         plan["doubts"] = [note for note in plan["notes"] if note.startswith(openings)]
     return plan

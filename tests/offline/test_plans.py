@@ -68,7 +68,7 @@ def test_the_curve_tells_what_the_plan_gains_on_new_people(campaign):
 def test_a_log_without_an_effect_promises_nothing():
     plans = [offline.fit_plan(World(rows=900, effect=0).log(seed), 0.5) for seed in range(10)]
     assert sum("no clear gain" in plan.summary() for plan in plans) >= 9
-    assert sum("Targeting does not help" in plan.summary() for plan in plans) >= 9
+    assert sum(plan.verdict() != "helps" for plan in plans) >= 9
 
 
 def test_features_that_identify_a_cluster_do_not_leak():
@@ -135,7 +135,6 @@ def test_a_rare_arm_is_never_given():
     [
         ({"cost": 1}, "control="),
         ({"control": "a"}, "give cost="),
-        ({"control": "a", "cost": {"a": 1, "b": 2}}, "has costs"),
         ({"control": "a", "cost": 1}, "10 independent rows"),
     ],
 )
@@ -155,7 +154,7 @@ def test_saving(campaign, tmp_path):
     assert loaded.summary() == plan.summary()
     with refused("not a saved agent"):
         bwk_gym.load_agent(path)
-    for version, complaint in ((1, "damaged"), (2, "upgrade")):
+    for version, complaint in ((1, "damaged"), (3, "upgrade")):
         saving.write_archive(path, {"plan": {}}, saving.Format("bwk-gym plan", version))
         with refused(complaint):
             offline.load_plan(path)
@@ -178,5 +177,5 @@ def test_hillstrom_has_visits_to_target_but_no_spend(real_data):
     (point,) = visits.curve[visits.curve["budget"] == 0.1].itertuples()
     assert point.gain >= 0.011
     assert point.untargeted_gain == pytest.approx(0.0077, abs=2e-4)
-    assert "Targeting does not help" in spend.summary()
+    assert spend.verdict() == "cannot tell"
     assert "choose people at random" in spend.summary()

@@ -152,7 +152,7 @@ def test_estimated_propensities_recover_the_true_gain(effect):
     frame = made_log(1, lambda x: expit(1.5 * np.tanh(x[0] * x[1])), lambda x: effect, n=4000)
     log = read(frame, features=list("abcd"), propensity="estimate")
     low, high = offline.compare(log, "coupon", "none").reward_interval
-    assert effect - 0.1 < low < effect < high < effect + 0.1
+    assert effect - 0.12 < low < effect < high < effect + 0.12
 
 
 def test_estimated_propensities_allow_for_a_ramp():

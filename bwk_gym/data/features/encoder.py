@@ -21,6 +21,7 @@ Part: TypeAlias = Numbers | Categories | Dates | Text
 
 _KINDS: dict[str, type[Part]] = {cls.kind: cls for cls in get_args(Part)}
 _MOST_DEVIATIONS = 5.0
+_VERSION = 2  # Of a stored encoder. The fields that version 1 lacks have its behaviour as defaults.
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +124,12 @@ class FeatureEncoder:
 
     def record(self) -> dict[str, Any]:
         """As arrays and JSON."""
-        return asdict(self) | {"kinds": [part.kind for part in self.parts]}
+        return asdict(self) | {"kinds": [part.kind for part in self.parts], "version": _VERSION}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
+        if record.get("version", 1) > _VERSION:
+            raise ValueError("These features were encoded by a newer bwk-gym; upgrade bwk-gym.")
         pairs = zip(record["kinds"], record["parts"], strict=True)
         parts = [_KINDS[kind](**fields) for kind, fields in pairs]
         return cls(parts, record["kept"], record["means"], record["scales"])

@@ -30,6 +30,11 @@ class Chances:
         shares = counts / counts.sum(axis=1, keepdims=True)
         return cls(shares[strata, actions], strata, shares, True)
 
+    @property
+    def inflation(self) -> float:
+        """Of an estimate's variance. A model's errors can leave a bias as large as the noise."""
+        return 2.0 if self.is_modelled else 1.0
+
     def possible(self, n_arms: int) -> Any:
         """(n, K): False where an arm is known to have had no chance."""
         if self.shares is None:

@@ -156,7 +156,7 @@ class LogColumns:
                 "check the columns, or wait for more outcomes."
             )
         if depends_on_arm(~is_kept[self._has_arm], self._codes[self._has_arm]):
-            self.doubt_the_gains(
+            self.caution(
                 "Some arms lack outcomes more often than others, which can bias estimates."
             )
         self.table = self.whole if is_kept.all() else self.whole.take(self.rows)

@@ -84,11 +84,19 @@ def is_edged_with(cells: Cells, characters: bytes) -> Mask:
     def look(chunk: Any) -> Mask:
         text, starts = _bytes(chunk)
         found: Mask = starts[1:] > starts[:-1]
-        for places in (starts[:-1], starts[1:] - 1) if len(text) else ():
-            found &= is_listed.take(text.take(places, mode="clip"))
+        used, length = text[starts[0] : starts[-1]], starts[1] - starts[0]
+        if not len(used) or is_listed[used.min() : int(used.max()) + 1].all():
+            return found
+        if (np.diff(starts) == length).all():  # Dates and codes need no gathering.
+            edges = [used[::length].copy(), used[length - 1 :: length].copy()]
+        else:
+            edges = [text.take(places, mode="clip") for places in (starts[:-1], starts[1:] - 1)]
+        for edge in edges:
+            if not is_listed[edge.min() : int(edge.max()) + 1].all():
+                found &= is_listed.take(edge)
         return found
 
-    return np.concatenate([np.empty(0, bool), *in_threads(look, [*filter(len, cells.chunks)])])
+    return np.concatenate([np.empty(0, bool), *map(look, filter(len, cells.chunks))])
 
 
 def sample(cells: Cells) -> list[str]:

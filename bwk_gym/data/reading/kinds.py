@@ -28,7 +28,7 @@ def are_labels(cells: list[str]) -> bool:
     cells = [cell for cell in cells if not is_blank(cell)]
     if 2 * sum(is_number(without_bound(cell)) for cell in cells) >= len(cells):
         return False
-    if not (unit := shared_unit(cells)):
+    if not (unit := shared_unit(cells)) or are_lettered_codes(cells, least_kinds=2):
         return True
     amounts = [each for each in map(split_amount, cells) if each and each.unit == unit]
     if 2 * len(amounts) < len(cells) - cells.count("0"):
@@ -40,12 +40,17 @@ def are_labels(cells: list[str]) -> bool:
     return len(unit) > 3 or not is_spaced or counts_up(numbers) or is_padded(numbers)
 
 
-def are_lettered_codes(cells: list[str]) -> bool:
-    """Such as 1a, 3a and 2c, whose letters are not all units."""
+def are_lettered_codes(cells: list[str], least_kinds: int = 1) -> bool:
+    """Such as 1a, 3a and 2c, with so many kinds of letters, which are not all units."""
     cells = [cell for cell in cells if not is_blank(cell)]
     letters = [found[1].lower() for found in map(_LETTERED.fullmatch, cells) if found]
     is_common = 2 * len(letters) >= len(cells) or len(set(letters)) > 1
-    return is_common and len(letters) > 1 and not set(letters) <= _UNITS
+    return (
+        is_common
+        and len(letters) > 1
+        and len(set(letters)) >= least_kinds
+        and not set(letters) <= _UNITS
+    )
 
 
 def counts_up(numbers: list[str]) -> bool:

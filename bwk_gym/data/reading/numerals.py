@@ -33,6 +33,7 @@ _AMOUNT = re.compile(
     rf"(?P<suffix>([^\W\d_]|[{_SIGNS}°/])\D{{0,20}}((?<=[^\W\d])\d[a-z]?)?)?"
 )
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_IN_NO_NUMBER = re.compile("[:/a-df-zA-DF-Z]")
 _LAKHS = re.compile(r"[+-]?[1-9]\d?(,\d\d)+,\d{3}(\.\d*)?")
 _STYLES = {
     decimal: re.compile(
@@ -56,6 +57,8 @@ def read_number(cell: str, decimal: str) -> float | None:
     """The value of `cell` under this decimal mark, or None if it has none."""
     if _is_plain(cell, decimal):
         return float(cell.replace(",", "."))
+    if _IN_NO_NUMBER.search(cell):
+        return None
     text = _SPACED_GROUP.sub("", _CURRENCY.sub(r"\1", cell.translate(_ASCII_FORMS)))
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()

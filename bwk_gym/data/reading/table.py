@@ -89,14 +89,13 @@ class Table:
     def text(self, column: int) -> list[str]:
         """The cells as written, but for spaces around them."""
         cells = self.columns[column]
-        return (
-            self._written(column, cells) if self.stores_numbers(column) else list(cells.to_pylist())
-        )
+        if column in self.booleans:
+            return [_TRUTH[text] for text in _written(cells)]
+        return _written(cells) if self.stores_numbers(column) else list(cells.to_pylist())
 
     def cell(self, row: int, column: int) -> str:
         cells = self.columns[column][row : row + 1]
-        is_stored = self.stores_numbers(column)
-        return self._written(column, cells)[0] if is_stored else str(cells[0].as_py())
+        return _written(cells)[0] if self.stores_numbers(column) else str(cells[0].as_py())
 
     def top(self, column: int) -> list[str]:
         """The first few cells, but never the last, which may be a total."""
@@ -129,7 +128,11 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds labels, as opposed to numbers with perhaps a few slips."""
-        return not self.stores_numbers(column) and are_labels(self._whole.sample(column))
+        whole = self._whole
+        if column not in whole._are_text:
+            is_written = not self.stores_numbers(column)
+            whole._are_text[column] = is_written and are_labels(whole.sample(column))
+        return whole._are_text[column]
 
     def style(self, column: int) -> Style:
         whole = self._whole
@@ -228,6 +231,10 @@ class Table:
         return {}
 
     @functools.cached_property
+    def _are_text(self) -> dict[int, bool]:
+        return {}
+
+    @functools.cached_property
     def _parsed(self) -> dict[int, Parsed]:
         return {}
 
@@ -240,10 +247,6 @@ class Table:
         written = (k for k in range(len(self.names)) if not self.stores_numbers(k))
         cells = [cell for column in written for cell in self.sample(column)[:50]]
         return decimal_shown(cells) or ("?" if any(map(_DOTTED_DATE.match, cells)) else None)
-
-    def _written(self, column: int, values: Array) -> list[str]:
-        texts = _written(values)
-        return [_TRUTH[text] for text in texts] if column in self.booleans else texts
 
     def _remark(self, column: int, text: str, is_doubt: bool = True) -> None:
         columns = self._whole._remarks.setdefault(text, set())
