@@ -22,11 +22,7 @@ def migrate_plan(archive: Record) -> Record:
     """Format 2 sets apart the notes that put a plan's gains in doubt."""
     plan: Record = archive["plan"]
     if archive["version"] < 2:
-        openings = (
-            "The features predict the arm",
-            "By their propensities",
-            ,
-        )
+        openings = ("The features predict the arm", "By their propensities")
         plan["doubts"] = [note for note in plan["notes"] if note.startswith(openings)]
     return plan
 
