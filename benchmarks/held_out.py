@@ -1,0 +1,54 @@
+"""The suite's problems and a few more, on instances and rows that no result reports."""
+
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import bwk_gym
+from benchmarks.docs import real_data
+from bwk_gym.experiments.runs import make_env
+from bwk_gym.experiments.spec import read_spec
+from bwk_gym.suite.problems import PROBLEMS, SuiteProblem
+
+_FIRST_SEED, RUNS = 2_000_000, 24
+_MORE = {
+    "restocked": SuiteProblem("", "BwK-LMMP-v0", {"budget": 100, "restock": {1000: 150, 3000: 250}}),
+    "one-resource": SuiteProblem("", "BwK-LMMP-v0", {"n_resources": 1, "budget": 60}),
+    "20-resources": SuiteProblem("", "BwK-LMMP-v0", {"instance": "dimension", "horizon": 2000}),
+    "20-resources-fixed": SuiteProblem("", "BwK-Stochastic-v0", {"n_resources": 20, "horizon": 3000}),
+    "tight-table": SuiteProblem("", "BwK-Table-v0", {"budget_per_request": 0.1}),
+    "late-table": SuiteProblem("", "BwK-Table-v0", delay=200),
+    "changing-table": SuiteProblem("", "BwK-Table-v0", {"changes": [{"at": 1000, "swap": [0, 5]}]}),
+    "first-price": SuiteProblem("", "BwK-AdLog-v0", {"payment": "first"}, episodes=2),
+    "tight-bids": SuiteProblem("", "BwK-AdLog-v0", {"budget": 600}),
+    "changing-auction": SuiteProblem("", "BwK-Auction-v0", {"instance": "distinct"}, episodes=60),
+}
+
+
+class Trial(NamedTuple):
+    env: gym.Env[Any, Any]
+    seed: int
+    episodes: int
+    delay: int
+
+
+def trials() -> dict[str, list[Trial]]:
+    found = {}
+    for name, problem in (PROBLEMS | _MORE).items():
+        spec = read_spec(problem.experiment(name, [{"name": "pacer"}], real_data("")))
+        recipe = spec.recipe(spec.settings[0], **problem.tune_on)
+        found[name] = [
+            Trial(make_env(recipe, seed if problem.has_instances else None), seed, problem.episodes, problem.delay)
+            for seed in range(_FIRST_SEED, _FIRST_SEED + RUNS)
+        ]
+    return found
+
+
+def shares(trials: list[Trial], agent: str = "pacer", **arguments: Any) -> Any:
+    """Each run's share of the optimum, in points."""
+    results = (
+        bwk_gym.rollout(env, bwk_gym.make_agent(agent, env, seed, **arguments), seed, episodes, delay)
+        for env, seed, episodes, delay in trials
+    )
+    return np.array([100 * result.expected_reward / result.optimum for result in results])
