@@ -12,11 +12,20 @@ from bwk_gym.experiments.spec import read_spec
 from bwk_gym.suite.problems import PROBLEMS, SuiteProblem
 
 _FIRST_SEED, RUNS = 2_000_000, 24
+_THREE_ARMS = {"rewards": [0.6, 0.5, 0.3], "costs": [0.5, 0.5, 0.5], "budget": 2400, "horizon": 6000}
 _MORE = {
-    "restocked": SuiteProblem("", "BwK-LMMP-v0", {"budget": 100, "restock": {1000: 150, 3000: 250}}),
+    "slight-change": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 0, "reward": 0.4}}),
+    "idle-change": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 2, "reward": 0.95}}),
+    "recovery": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 1000, "until": 2500, "arm": 0, "reward": 0.1}}),
+    "plain-table": SuiteProblem("", "BwK-Table-v0", {"features": []}),
+    "restocked": SuiteProblem(
+        "", "BwK-LMMP-v0", {"budget": 100, "restock": {1000: 150, 3000: 250}}
+    ),
     "one-resource": SuiteProblem("", "BwK-LMMP-v0", {"n_resources": 1, "budget": 60}),
     "20-resources": SuiteProblem("", "BwK-LMMP-v0", {"instance": "dimension", "horizon": 2000}),
-    "20-resources-fixed": SuiteProblem("", "BwK-Stochastic-v0", {"n_resources": 20, "horizon": 3000}),
+    "20-resources-fixed": SuiteProblem(
+        "", "BwK-Stochastic-v0", {"n_resources": 20, "horizon": 3000}
+    ),
     "tight-table": SuiteProblem("", "BwK-Table-v0", {"budget_per_request": 0.1}),
     "late-table": SuiteProblem("", "BwK-Table-v0", delay=200),
     "changing-table": SuiteProblem("", "BwK-Table-v0", {"changes": [{"at": 1000, "swap": [0, 5]}]}),
@@ -39,7 +48,12 @@ def trials() -> dict[str, list[Trial]]:
         spec = read_spec(problem.experiment(name, [{"name": "pacer"}], real_data("")))
         recipe = spec.recipe(spec.settings[0], **problem.tune_on)
         found[name] = [
-            Trial(make_env(recipe, seed if problem.has_instances else None), seed, problem.episodes, problem.delay)
+            Trial(
+                make_env(recipe, seed if problem.has_instances else None),
+                seed,
+                problem.episodes,
+                problem.delay,
+            )
             for seed in range(_FIRST_SEED, _FIRST_SEED + RUNS)
         ]
     return found
@@ -48,7 +62,9 @@ def trials() -> dict[str, list[Trial]]:
 def shares(trials: list[Trial], agent: str = "pacer", **arguments: Any) -> Any:
     """Each run's share of the optimum, in points."""
     results = (
-        bwk_gym.rollout(env, bwk_gym.make_agent(agent, env, seed, **arguments), seed, episodes, delay)
+        bwk_gym.rollout(
+            env, bwk_gym.make_agent(agent, env, seed, **arguments), seed, episodes, delay
+        )
         for env, seed, episodes, delay in trials
     )
     return np.array([100 * result.expected_reward / result.optimum for result in results])

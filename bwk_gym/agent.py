@@ -12,8 +12,9 @@ from bwk_gym.envs.base import budget_env
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Info, Observation, PathLike
-from bwk_gym.support.errors import UnwrittenError
+from bwk_gym.support.errors import UnregisteredError, UnwrittenError
 from bwk_gym.support.migrations import migrate_agent
+from bwk_gym.traits import traits_of
 
 ENTRY_POINT_GROUP = "bwk_gym.agents"
 
@@ -120,10 +121,7 @@ def make_agent(
     if not isinstance(env, Problem):
         return grant_privilege(build_agent(name, budget_env(env).problem, seed, params), env)
     agent = build_agent(name, env, seed, params)
-    if (
-        getattr(agent, "privilege", None)
-        and getattr(type(agent), "attach", None) != BaseAgent.attach
-    ):
+    if traits_of(agent).privilege and getattr(type(agent), "attach", None) != BaseAgent.attach:
         raise ValueError(
             f"This agent needs an environment ({agent.privilege}); give one in place of the "
             f"Problem."
@@ -146,15 +144,17 @@ def load_agent(
     record = saving.read_archive(path)
     build = agent_class(cls or str(record.get("agent")))
     try:
-        record = migrate_agent(record)
-        agent = build(Problem.from_record(record["problem"]), **record["arguments"])
-        saving.restore(agent, record["state"])
-    except (KeyError, TypeError, ValueError) as error:
+        problem = Problem.from_record(record["problem"])
+        agent = build(problem, **record["arguments"])
+        saving.restore(agent, migrate_agent(record["state"], problem, record["version"]))
+    except UnregisteredError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}); save the agent again.") from error
     return cast(Agent, agent) if env is None else grant_privilege(agent, env)
 
 
 def grant_privilege(agent: Any, env: gym.Env[Any, Any]) -> Agent:
-    if getattr(agent, "privilege", None):
+    if traits_of(agent).privilege:
         agent.attach(env)
     return cast(Agent, agent)

@@ -190,13 +190,18 @@ class BaseAgent:
 
     def save(self, path: PathLike) -> None:
         """Write a file at `path`, from which `load_agent` continues exactly."""
-        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
-        problem = arguments.pop("problem").record()
-        state = saving.snapshot(self)
+        arguments, problem, state = (
+            self._saved_arguments(),
+            self.problem.record(),
+            saving.snapshot(self),
+        )
         name = getattr(self, "name", type(self).__name__)
         saving.write_archive(
             path, {"agent": name, "problem": problem, "arguments": arguments, "state": state}
         )
+
+    def _saved_arguments(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)[1:]}
 
 
 class _Unchecked:

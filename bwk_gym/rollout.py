@@ -16,6 +16,7 @@ from bwk_gym.envs.base import budget_env
 from bwk_gym.structures import repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.traits import traits_of
 
 CURVE_POINTS = 200
 
@@ -105,7 +106,7 @@ def rollout(
     is_moving = isinstance(agent, BaseAgent) and agent.problem is not core.problem
     if is_moving := is_moving and repeats_request(core.problem.structure):
         cast(BaseAgent, agent).carry_over(core.problem)
-    if is_moving or getattr(agent, "holds_copy_of_env", False):
+    if is_moving or traits_of(agent).holds_copy_of_env:
         grant_privilege(agent, env)
     late = None if type(delay) is int and delay == 0 else LateFeedback(agent.update, delay, seed)
     horizon = core.problem.horizon
@@ -157,7 +158,7 @@ def rollout(
         for name, value in core.measures().items():
             measures[name] = measures.get(name, 0.0) + value
 
-    measures |= getattr(agent, "measures", dict)()
+    measures |= traits_of(agent).measures()
     *totals, spending = map(np.concatenate, zip(*pieces, strict=True))
     curves = Curves(marks, *[*totals, spending / np.where(granted > 0, granted, 1)])
     return Result(reward, expected_reward, optimum, rounds, seconds, measures, curves)

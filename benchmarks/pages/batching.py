@@ -19,17 +19,18 @@ _OUR_STEPS, _THEIR_STEPS = 1100, 50
 
 def publish() -> None:
     rows = []
-    for env_id in ENVIRONMENTS:
-        ours, theirs = microseconds(env_id)
-        rows.append([env_id, f"{ours:.2f} µs", f"{theirs:.1f} µs", f"{theirs / ours:.1f}"])
+    short = [(f"BwK-{kind}-v0", {"horizon": 700}) for kind in ("Stochastic", "LMMP")]
+    for env_id, arguments in [*((env_id, {}) for env_id in ENVIRONMENTS), *short]:
+        ours, theirs = microseconds(env_id, **arguments)
+        rows.append([env_id + ", 700 rounds" * bool(arguments), f"{ours:.2f} µs", f"{theirs:.1f} µs", f"{theirs / ours:.1f}"])
     columns = ["Environment", "`bwk_gym.make_vec`", "`gym.make_vec`", "Times as fast"]
     put_table("batching", pd.DataFrame(rows, columns=columns))
 
 
-def microseconds(env_id: str) -> tuple[float, float]:
+def microseconds(env_id: str, **arguments: Any) -> tuple[float, float]:
     """For one lane's step, in the turn with the median ratio."""
-    ours = bwk_gym.make_vec(env_id, LANES)
-    theirs = gym.make_vec(env_id, LANES)
+    ours = bwk_gym.make_vec(env_id, LANES, **arguments)
+    theirs = gym.make_vec(env_id, LANES, **arguments)
     n_actions = budget_env(gym.make(env_id)).problem.n_actions
     actions = np.random.default_rng(0).integers(n_actions, size=(_OUR_STEPS, LANES))
     for envs in (ours, theirs):

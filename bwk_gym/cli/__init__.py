@@ -15,6 +15,7 @@ from bwk_gym.cli.arguments import read_agents, read_assignments
 from bwk_gym.cli.plan import plan
 from bwk_gym.cli.status import status
 from bwk_gym.cli.suite import suite
+from bwk_gym.cli.warm import warm
 from bwk_gym.envs import ENVIRONMENTS
 
 app = typer.Typer(
@@ -125,6 +126,7 @@ def report(
 app.command()(suite)
 app.command()(plan)
 app.command()(status)
+app.command()(warm)
 
 
 def _run(source: Any, out: Path, jobs: int, scheduler: str | None, force: bool) -> None:

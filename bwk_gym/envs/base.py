@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
-from numpy import empty, zeros  # Python cannot cache a look-up in NumPy's namespace.
+from numpy import zeros  # Python cannot cache a look-up in NumPy's namespace.
 
 from bwk_gym.envs.first_block import check_block, filled, needs_filling
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.envs.policies import Policy
 from bwk_gym.envs.requests import Requests
-from bwk_gym.envs.spaces import observation_space
+from bwk_gym.envs.spaces import observation, observation_space
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices, Info, Observation
@@ -269,27 +269,21 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
     def _observe(self) -> Observation:
         """The current request. Once the episode is over, that is still the last one."""
         block, row, ledger, shown = self._block, self._row, self.ledger, self._shown_budget
-        # Filling empty arrays takes half as long as making them from lists.
-        rounds_left, forecast, seen = empty(1), empty(1), empty(1)
-        rounds_left[0] = self.episode_rounds - self.round
-        forecast[0], seen[0] = self.demand_forecast, self.demand_seen
-        obs = {
-            "context": block.contexts[row].copy(),
-            "request_class": block.classes[row],
-            "budget": (ledger.remaining if shown is None else shown).copy(),
-            "rounds_left": rounds_left,
-            "demand_forecast": forecast,
-            "demand_seen": seen,
-        }
+        if (costs := block.known_costs) is not None:
+            _masking()(self._mask, costs, block.allowed, row, ledger.remaining, ledger.slack)
+        obs = observation(
+            block.contexts[row].copy(),
+            block.classes[row],
+            (ledger.remaining if shown is None else shown).copy(),
+            self.episode_rounds - self.round,
+            self.demand_forecast,
+            self.demand_seen,
+            self._mask.copy(),
+        )
         if block.known_payoffs is not None:
             obs["payoff"] = block.known_payoffs[row].copy()
-        if block.known_costs is not None:
-            _masking()(
-                self._mask, block.known_costs, block.allowed, row, ledger.remaining, ledger.slack
-            )
-            if self.problem.costs_known:
-                obs["cost"] = block.known_costs[row].copy()
-        obs["action_mask"] = self._mask.copy()
+        if costs is not None and self.problem.costs_known:
+            obs["cost"] = costs[row].copy()
         return obs
 
 

@@ -9,7 +9,12 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
 # Three payments of 0.1 must fit a budget of 0.3, although their sum in floating point is larger.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
+
+
+def fits(cost: Any, remaining: Any, slack: Any) -> Any:
+    """The rule of every ledger, for numbers or arrays. A kernel can be made of it."""
+    return remaining - cost >= -slack
 
 
 class Ledger:
@@ -19,7 +24,7 @@ class Ledger:
         self.opening = opening
         self.deliveries = dict(sorted((deliveries or {}).items()))
         self.total: Array = sum(self.deliveries.values(), opening)
-        self.slack = _ROUNDING * self.total
+        self.slack = ROUNDING * self.total
         self.reset()
 
     def reset(self) -> None:
@@ -30,7 +35,7 @@ class Ledger:
         """Pay `cost` in full and return True, or pay nothing."""
         left = self.remaining - cost
         if min(left.tolist() or [0]) < 0:
-            if (left < -self.slack).any():
+            if not fits(cost, self.remaining, self.slack).all():
                 return False
             left = np.maximum(left, 0.0)
         self.remaining = left

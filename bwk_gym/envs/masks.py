@@ -3,8 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bwk_gym.envs.ledger import fits
 from bwk_gym.support.aliases import Array, Indices, Mask
 from bwk_gym.support.compiled import kernel
+
+compiled_fits = kernel(fits)
 
 
 @kernel
@@ -22,7 +25,9 @@ def fill_mask(
     for arm in range(costs.shape[1]):
         is_open = True if allowed is None else allowed[row, arm]
         for resource in range(len(remaining)):
-            is_open &= remaining[resource] - costs[row, arm, resource] >= -slack[resource]
+            is_open &= compiled_fits(
+                costs[row, arm, resource], remaining[resource], slack[resource]
+            )
         mask[arm] = is_open
 
 

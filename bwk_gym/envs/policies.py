@@ -1,5 +1,7 @@
 """The policies behind the optima. They are plain records, so a saved `clairvoyant` can hold one."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias, get_args
 
@@ -32,11 +34,9 @@ class PricePolicy:
             return skip
         means = obs["context"] @ self.parameters[obs["request_class"]]
         costs = means[:, 1:]
-        surplus = means[:, 0] - costs @ self.prices[pick]
         # An overdraft would end the episode, and forfeit any stock still to come.
-        surplus[(costs + np.minimum(abs(costs), self.cost_margin) > obs["budget"]).any(axis=1)] = 0
-        best = int(surplus.argmax())
-        return best if surplus[best] > 0 else skip
+        is_safe = (costs + np.minimum(abs(costs), self.cost_margin) <= obs["budget"]).all(axis=1)
+        return _best_at_prices()(means, self.prices[pick], np.append(is_safe, True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +150,13 @@ class BellmanPolicy:
         after = np.maximum(budget - obs["cost"][:, 0], 0).astype(np.int64)
         gains = self.chances[rounds_played] * (obs["payoff"] + later[after] - later[budget])
         return int(np.append(np.where(obs["action_mask"][:-1], gains, -1.0), 0.0).argmax())
+
+
+@functools.cache
+def _best_at_prices() -> Callable[..., int]:
+    from bwk_gym.solvers.prices import best_at_prices  # `import bwk_gym` must not wait for Numba.
+
+    return best_at_prices
 
 
 def _draw(chances: Array, coin: float) -> int:

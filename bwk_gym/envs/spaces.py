@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy import empty, ndarray  # Python cannot cache a look-up in NumPy's namespace.
 
 from bwk_gym.problem import Problem
+from bwk_gym.support.aliases import Array, Mask, Observation
 
 # Gymnasium's checker objects to infinite bounds, and RL libraries cast to float32.
 _LARGE = float(np.finfo(np.float32).max)
@@ -30,3 +32,34 @@ def observation_space(problem: Problem) -> spaces.Dict:
     if problem.payoffs_known:
         parts["payoff"] = box(problem.n_arms, low=-_LARGE)
     return spaces.Dict(parts)
+
+
+def observation(
+    context: Array,
+    request_class: Any,
+    budget: Array,
+    rounds_left: Any,
+    forecast: Any,
+    seen: Any,
+    mask: Mask,
+) -> Observation:
+    """Every observation is built here, so nobody meets a partial one. Stated outcomes are added.
+
+    For a batch, each part has a further first axis.
+    """
+    if isinstance(rounds_left, ndarray):
+        left, total, so_far = (
+            np.array(x, np.float64)[:, None] for x in (rounds_left, forecast, seen)
+        )
+    else:  # Filling empty arrays takes half as long as making them from lists.
+        left, total, so_far = empty(1), empty(1), empty(1)
+        left[0], total[0], so_far[0] = rounds_left, forecast, seen
+    return {
+        "context": context,
+        "request_class": request_class,
+        "budget": budget,
+        "rounds_left": left,
+        "demand_forecast": total,
+        "demand_seen": so_far,
+        "action_mask": mask,
+    }

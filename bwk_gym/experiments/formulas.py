@@ -22,7 +22,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {"sqrt": math.sqrt, "log": math.log,
 
 
 def with_budgets_worked_out(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Only text that mentions T or the horizon is a formula. Other text may be an option's name.
+    """Only text with T, the horizon or a power is a formula. Other text may name an option.
 
     >>> with_budgets_worked_out({"horizon": 16, "dim": 3, "budget": ["dim * T^0.75", 5]})["budget"]
     [24.0, 5]
@@ -39,7 +39,9 @@ def _resolve(budget: Any, numbers: dict[str, float]) -> Any:
         return {name: _resolve(amount, numbers) for name, amount in budget.items()}
     if isinstance(budget, list):
         return [_resolve(amount, numbers) for amount in budget]
-    if not isinstance(budget, str) or not re.search(r"(?<![\w.])(T|horizon)\b(?![.]\w)", budget):
+    if not isinstance(budget, str) or not re.search(
+        r"(?<![^\W\d])(T|horizon)\b(?![.]\w)|\^", budget
+    ):
         return budget
     if "T" not in numbers:
         raise ValueError(f"The budget {budget!r} depends on the horizon; set horizon as well.")

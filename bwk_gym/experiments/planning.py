@@ -11,6 +11,7 @@ from bwk_gym.experiments.runs import Pairing, make_env
 from bwk_gym.experiments.spec import Spec, Variant
 from bwk_gym.experiments.tuning.search import candidates
 from bwk_gym.problem import Problem
+from bwk_gym.traits import traits_of
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,17 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
             pairing = Pairing(
                 env, agent, spec.episodes(setting), LOADED_VERSION, spec.delay(setting)
             )
-            privilege = getattr(built, "privilege", None)
+            traits = traits_of(built)
             cell = Cell(
-                setting, entrant, pairing, core.problem, has_instances, privilege, core.input_notes
+                setting,
+                entrant,
+                pairing,
+                core.problem,
+                has_instances,
+                traits.privilege,
+                core.input_notes,
             )
-            steps, meta = getattr(built, "pretrain_steps", 0), getattr(built, "meta", False)
-            if steps and practises_on_played_rows(core, meta):
+            if traits.pretrain_steps and practises_on_played_rows(core, traits.meta):
                 cell = replace(cell, leaks=("pretrained",))
             cells.append(cell)
     for label in sorted(misfits.keys() - {cell.entrant.label for cell in cells}):

@@ -31,6 +31,7 @@ _KEYS = (
     "agent",
     "tuning",
     "delay",
+    "notes",
     "measures",
     "log_sweeps",
 )
@@ -117,6 +118,7 @@ def _parse(written: dict[str, Any], folder: Path) -> Spec:
         for label in labels if isinstance(labels, list) else [None]:
             checks.one_of("agent label", label, {entrant.group: 0 for entrant in entrants})
     _names(written, "measures")
+    _names(written, "notes")
     swept = {name: 0 for variant in (*settings, *entrants) for name in variant.swept}
     for name in _names(written, "log_sweeps"):
         values = [each.swept[name] for each in (*settings, *entrants) if name in each.swept]
@@ -160,7 +162,9 @@ def _seeds(name: str, value: Any) -> list[int]:
 def _names(written: dict[str, Any], key: str) -> list[str]:
     names = written.get(key, [])
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise ValueError(f'{key} must be a list of names, such as ["a"], not {checks.show(names)}.')
+        raise ValueError(
+            f'{key} must be a list of names or sentences, such as ["a"], not {checks.show(names)}.'
+        )
     return names
 
 

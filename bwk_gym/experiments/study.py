@@ -81,7 +81,7 @@ def complete_study(
             "specification": spec.written,
             "versions": _versions(),
             "seeds": spec.seeds,
-            "notes": notes,
+            "notes": [*spec.written.get("notes", []), *notes],
             "tuning": trials,
             "cells": [cell.record(spec) for cell in cells],
         }

@@ -11,6 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bwk_gym.data.reading.reader import read_table
+from bwk_gym.envs.ledger import fits
 from bwk_gym.live import exploring, history, limits, pacing
 from bwk_gym.live.features import Encoding
 from bwk_gym.live.journal import Journal
@@ -19,7 +20,7 @@ from bwk_gym.live.periods import Clock
 from bwk_gym.live.replica import Replica
 from bwk_gym.live.results import Decision, Status, status_of
 from bwk_gym.live.settings import Settings, read_settings
-from bwk_gym.live.store import Store
+from bwk_gym.live.store import AllocatorStore
 from bwk_gym.support.aliases import Array, PathLike
 
 Amounts = float | Sequence[float] | Mapping[str, float]
@@ -34,7 +35,7 @@ class Allocator:
     """
 
     def __init__(self, database: PathLike, *, clock: Clock = time.time) -> None:
-        self._store = Store(database, clock)
+        self._store = AllocatorStore(database, clock)
         self._encoding = self._store.open()
         self._replica = Replica(self._encoding.size)
 
@@ -113,7 +114,7 @@ class Allocator:
             agent_params=agent_params,
             seed=seed,
         )
-        store = Store(database, clock)
+        store = AllocatorStore(database, clock)
         named = {"features": features, "text": text, "categories": categories}
         past = None if warm_start is None else Past(warm_start, settings.resources)
         if past is not None and sample is None:
@@ -220,7 +221,7 @@ class Allocator:
         with self._store.writing() as journal:
             journal.revise(settings := journal.settings.with_budget(budget))
             parts = zip(journal.books.free(settings), settings.slack, strict=True)
-            if any(free < -slack for free, slack in parts):
+            if not all(fits(0.0, free, slack) for free, slack in parts):
                 journal.cautions.append(
                     "The new budget is below what is already spent and reserved, "
                     "so only free arms are given until there is room again."
@@ -244,12 +245,13 @@ class Allocator:
             return journal.settings
 
     def _choose(self, journal: Journal, context: Array, excluded: list[int]) -> tuple[int, float]:
-        settings, books, learner = journal.settings, journal.books, self._replica.current(journal)
+        settings, books = journal.settings, journal.books
         arms = pacing.fitting_arms(settings, books, excluded)
         budget, left = pacing.budget_to_plan(settings, books), pacing.requests_left(settings, books)
         open_arms = [settings.fallback] if pacing.is_blindly_ahead(settings, books, left) else arms
         shown = pacing.budget_to_show(settings, books, budget, left)
-        favourite = learner.choose(context, open_arms, shown, left, books.pending)
+        learner = self._replica.current(journal, (shown, left))
+        favourite = learner.choose(context, open_arms, books.pending)
         pace = [amount / left for amount in budget]
         floors = exploring.floors(settings.exploration, arms, learner.mean_costs(), pace)
         return exploring.draw(favourite, floors, settings.seed, books.decisions + 1)

@@ -12,9 +12,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bwk_gym.data.features.columns import Numbers
 from bwk_gym.data.features.encoder import FeatureEncoder, Part, table_columns
 from bwk_gym.data.reading.cells import as_cells
-from bwk_gym.data.reading.numerals import is_blank
+from bwk_gym.data.reading.numerals import FLAGS, is_blank
 from bwk_gym.data.reading.parsing import Style, parse
 from bwk_gym.data.reading.table import Table
 from bwk_gym.live import limits
@@ -128,6 +129,8 @@ def _plain(part: Part, style: Style, value: Any) -> str | float | None:
             return _text(value, getattr(part, "levels", ()))
         if isinstance(value, str) and is_blank(value := value.strip()):
             return None
+        if isinstance(value, str) and isinstance(part, Numbers) and part.knots.tolist() == [0, 1]:
+            value = FLAGS.get(value.lower(), value)
         return _seconds(value) if part.kind == "dates" else _number(value, style)
     except (ArithmeticError, TypeError, ValueError):
         shown = "too large" if isinstance(value, int) and abs(value) > 1e300 else checks.show(value)

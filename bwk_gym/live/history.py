@@ -8,7 +8,7 @@ import pandas as pd
 from bwk_gym.live import schema
 from bwk_gym.live.features import Encoding
 from bwk_gym.live.settings import Settings
-from bwk_gym.live.store import Store
+from bwk_gym.live.store import AllocatorStore
 
 ROLES = {"numbers": "features", "dates": "features", "categories": "categories", "text": "text"}
 
@@ -17,7 +17,7 @@ def cost_columns(names: list[str]) -> list[str]:
     return ["cost"] if len(names) == 1 else [f"cost|{name}" for name in names]
 
 
-def read_log(store: Store, encoding: Encoding) -> pd.DataFrame:
+def read_log(store: AllocatorStore, encoding: Encoding) -> pd.DataFrame:
     """It reads a page at a time, so that this worker's other threads can go on deciding."""
     with store.reading() as journal:
         settings, books = journal.settings, journal.books

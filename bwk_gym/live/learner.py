@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.agent import build_agent
+from bwk_gym.envs.spaces import observation
 from bwk_gym.envs.units import round_up
 from bwk_gym.live.settings import Settings
 from bwk_gym.problem import Problem
 from bwk_gym.structures import RequestStructure
+from bwk_gym.support import saving
 from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.migrations import migrate_agent
+from bwk_gym.traits import traits_of
 
 
-class Learner:
+class LiveAgent:
     """The fallback is an arm like any other, whose reward is learnt. A skip also gives it."""
 
     saved = ("agent", "lessons", "counts", "paid", "period")
@@ -24,7 +28,9 @@ class Learner:
         self.agent = build_agent(
             settings.agent, self._problem, settings.seed, settings.agent_params
         )
-        self.lessons = 0
+        self.traits, self.lessons = traits_of(self.agent), 0
+        self.outlook: tuple[list[float], float] = plan[1], plan[0]
+        """The budget and the requests that are left now, which the agent sees as it learns too."""
         self.counts = np.zeros((len(settings.arms), 1))
         self.paid = np.zeros((len(settings.arms), len(settings.resources)))
         self.period: float | None = None
@@ -45,24 +51,19 @@ class Learner:
             self.agent.carry_over(self._problem)
         self.period, self.plan = period, plan
 
-    def choose(
-        self, context: Array, arms: list[int], budget: list[float], left: float, pending: list[int]
-    ) -> int:
+    def choose(self, context: Array, arms: list[int], pending: list[int]) -> int:
         problem = self._problem
         mask = np.zeros(problem.n_actions, np.int8)
         mask[[*arms, problem.skip]] = 1
-        if hasattr(self.agent, "awaiting"):
-            self.agent.awaiting(np.array(pending))
-        if left > problem.horizon and self._settings.agent != "pacer":
-            # Other agents count rounds from the horizon. They get the same pace within it.
-            budget, left = [each * problem.horizon / left for each in budget], problem.horizon
-        action = self.agent.act(self._observation(context, budget, left, mask))
+        if self.traits.awaiting:
+            self.traits.awaiting(np.array(pending))
+        action = self.agent.act(self._observation(context, mask))
         return int(action) if action in arms else self._settings.fallback
 
     def learn(self, arm: int, context: Array, reward: float, cost: list[float]) -> None:
         problem, consumption = self._problem, np.array(cost)
         mask = np.ones(problem.n_actions, np.int8)
-        obs = self._observation(context, problem.budget, problem.horizon, mask)
+        obs = self._observation(context, mask)
         # Agents value a skip at 0, so no reward may look worse than that.
         lifted = reward - self.shape[1][0]
         self.agent.update(
@@ -70,6 +71,10 @@ class Learner:
         )
         self.counts[arm] += 1
         self.paid[arm] += consumption
+
+    def restore(self, state: dict[str, Any], version: int) -> None:
+        agent = migrate_agent(state["agent"], self._problem, version)
+        saving.restore(self, state | {"agent": agent})
 
     def mean_costs(self) -> list[list[float]]:
         """Each starts from the arm's largest cost."""
@@ -88,16 +93,12 @@ class Learner:
             structure=RequestStructure(),
         )
 
-    def _observation(self, context: Array, budget: Any, left: float, mask: Mask) -> Observation:
-        problem = self._problem
+    def _observation(self, context: Array, mask: Mask) -> Observation:
+        problem, (budget, left) = self._problem, self.outlook
+        if left > problem.horizon and not self.traits.plans_past_horizon:
+            # It counts rounds from the horizon, and gets the same pace within that.
+            budget, left = [each * problem.horizon / left for each in budget], problem.horizon
         rows = np.ones((problem.n_arms, problem.dim))
         rows[:, 1:] = context
-        return {
-            "context": rows,
-            "request_class": 0,
-            "budget": np.array(budget),
-            "rounds_left": np.array([float(left)]),
-            "demand_forecast": np.array([max(float(problem.horizon), left)]),
-            "demand_seen": np.array([max(problem.horizon - left, 0)], float),
-            "action_mask": mask,
-        }
+        clock = left, max(problem.horizon, left), max(problem.horizon - left, 0)
+        return observation(rows, 0, np.array(budget), *clock, mask)

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Collection
 
+from bwk_gym.envs.ledger import fits
 from bwk_gym.live.books import Books
 from bwk_gym.live.settings import Settings
 
 # Spending runs ahead until idle reservations should strand only this share of the budget.
 _STRANDED = 0.01
-_MOST_HASTE = 4.0
+_MOST_SPEED_UP = 4.0
 _AMPLE = 100.0  # Times what the dearest arm would need
 
 
 def fitting_arms(settings: Settings, books: Books, excluded: Collection[int]) -> list[int]:
     """Those whose largest cost can be reserved. The fallback is always among them."""
-    rooms = [max(a + b, 0.0) for a, b in zip(books.free(settings), settings.slack, strict=True)]
+    # Where reports have overrun the budget, an arm that uses none of it still fits.
+    free = [max(a, -b) for a, b in zip(books.free(settings), settings.slack, strict=True)]
     return [
         arm
         for arm in settings.offered
-        if arm not in excluded and all(map(float.__le__, settings.most_cost[arm], rooms))
+        if arm not in excluded and all(map(fits, settings.most_cost[arm], free, settings.slack))
     ]
 
 
@@ -58,7 +60,7 @@ def budget_to_plan(settings: Settings, books: Books) -> list[float]:
         length = (books.end - books.start) * (1 - books.traffic.since)
         left = books.end - books.clock
     parts = zip(settings.budget, expected_spend(books), books.turnover, strict=True)
-    return [max(total - used, 0.0) * _haste(sums, length, left) for total, used, sums in parts]
+    return [max(total - used, 0.0) * _speed_up(sums, length, left) for total, used, sums in parts]
 
 
 def budget_to_show(
@@ -75,7 +77,7 @@ def budget_to_show(
     ]
 
 
-def _haste(turnover: list[float], length: float, left: float) -> float:
+def _speed_up(turnover: list[float], length: float, left: float) -> float:
     """Reservations keep idle as much as is spent in a time `lag`.
 
     Once no more than that is left, only released money can be spent, and the rest decays as
@@ -88,4 +90,4 @@ def _haste(turnover: list[float], length: float, left: float) -> float:
     if lag <= _STRANDED * length:
         return 1.0
     lead = lag * max(math.log(lag / length / _STRANDED) - 1, 0.0)
-    return left / max(left - lead, left / _MOST_HASTE)
+    return left / max(left - lead, left / _MOST_SPEED_UP)

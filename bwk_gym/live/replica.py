@@ -8,7 +8,7 @@ import numpy as np
 from bwk_gym.live import schema
 from bwk_gym.live.books import Books
 from bwk_gym.live.journal import Journal
-from bwk_gym.live.learner import Learner
+from bwk_gym.live.learner import LiveAgent
 from bwk_gym.live.packing import pack, unpack
 from bwk_gym.live.settings import Settings
 from bwk_gym.support import saving
@@ -22,7 +22,7 @@ MOST_RELEARNT = 60_000
 class Replica:
     def __init__(self, n_features: int) -> None:
         self._n_features = n_features
-        self._learner: Learner | None = None
+        self._learner: LiveAgent | None = None
         self._version: Any = None
         self.is_rehearsed = False
         self.own_lesson: tuple[Any, ...] | None = None
@@ -35,9 +35,9 @@ class Replica:
     def rehearse(self, settings: Settings) -> None:
         """Try a spare agent. That refuses an unfit one, and compiles code outside the lock."""
         learner = self._build(settings, [0.0, 1.0], [settings.requests, settings.budget])
-        if privilege := getattr(learner.agent, "privilege", None):
+        if privilege := learner.traits.privilege:
             raise ValueError(f"{settings.agent} needs a simulator ({privilege}); use 'pacer'.")
-        if hasattr(learner.agent, "pretrain_steps"):
+        if learner.traits.pretrain_steps is not None:
             raise ValueError(
                 f"{settings.agent} learns only from its own choices, and not from a log that "
                 "workers share; use 'pacer'."
@@ -45,13 +45,14 @@ class Replica:
         arms, rng = list(range(min(len(settings.arms), 3))), np.random.default_rng(0)
         for turn in range(12):
             context, arm = rng.normal(size=self._n_features), arms[turn % len(arms)]
-            learner.choose(context, arms, settings.budget, 808.0 - turn, [1] * len(settings.arms))
+            learner.outlook = settings.budget, 808.0 - turn
+            learner.choose(context, arms, [1] * len(settings.arms))
             learner.learn(arm, context, rng.random(), settings.most_cost[arm])
-        if not hasattr(learner.agent, "saved") or not hasattr(learner.agent, "carry_over"):
+        if learner.traits.saved is None or learner.traits.carry_over is None:
             raise ValueError(f"{settings.agent} cannot be stored; derive it from BaseAgent.")
         self.is_rehearsed = True
 
-    def current(self, journal: Journal) -> Learner:
+    def current(self, journal: Journal, outlook: tuple[list[float], float]) -> LiveAgent:
         """The agent, once it has learnt all that any worker has been told."""
         settings, books, learner = journal.settings, journal.books, self._learner
         every = max(_SNAPSHOT_EVERY, len(settings.arms) * self._n_features**2 // _WEIGHTS_A_LESSON)
@@ -60,12 +61,13 @@ class Replica:
         if (
             learner is None
             or not books.snapshot_at - every <= learner.lessons <= books.lessons
-            or (is_changed and learner.shape != Learner.shape_of(settings, books.reward_bounds))
+            or (is_changed and learner.shape != LiveAgent.shape_of(settings, books.reward_bounds))
         ):
             learner, is_changed = self._restored(journal), True
         if is_new := learner is None:
             learner = self._relearnt(journal)
         assert learner is not None
+        learner.outlook = outlook
         if is_changed:
             learner.go_on(settings, books.start, _plan(settings, books))
         if (own := self.own_lesson) and own[0] == learner.lessons + 1 <= books.lessons:
@@ -76,7 +78,11 @@ class Replica:
             _teach(learner, rows)
             learner.lessons = rows[-1][0] if len(rows) == schema.PAGE else books.lessons
         if is_new or books.lessons - books.snapshot_at >= every:
-            record = {"shape": learner.shape, "plan": learner.plan}
+            record = {
+                "shape": learner.shape,
+                "plan": learner.plan,
+                "version": saving.FORMAT_VERSION,
+            }
             journal.database.run(
                 "set snapshot", agent=pack(record | {"state": saving.snapshot(learner)})
             )
@@ -84,25 +90,28 @@ class Replica:
         self._learner, self._version = learner, version
         return learner
 
-    def _build(self, settings: Settings, reward_bounds: list[float], plan: Any) -> Learner:
-        return Learner(settings, self._n_features, Learner.shape_of(settings, reward_bounds), plan)
+    def _build(self, settings: Settings, reward_bounds: list[float], plan: Any) -> LiveAgent:
+        return LiveAgent(
+            settings, self._n_features, LiveAgent.shape_of(settings, reward_bounds), plan
+        )
 
-    def _restored(self, journal: Journal) -> Learner | None:
+    def _restored(self, journal: Journal) -> LiveAgent | None:
         """None unless there is a snapshot of an agent of the right shape."""
         if (content := journal.database.value("snapshot")) is None:
             return None
         try:
             record = unpack(content)
             learner = self._build(journal.settings, journal.books.reward_bounds, record["plan"])
-            if record["shape"] != learner.shape:
+            version = record.get("version", 2)
+            if record["shape"] != learner.shape or version > saving.FORMAT_VERSION:
                 return None
-            saving.restore(learner, record["state"])
-        except (KeyError, TypeError, ValueError):
+            learner.restore(record["state"], version)
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError):
             journal.cautions.append("The agent's snapshot was unreadable, so it relearnt the log.")
             return None
         return learner
 
-    def _relearnt(self, journal: Journal) -> Learner:
+    def _relearnt(self, journal: Journal) -> LiveAgent:
         settings, books = journal.settings, journal.books
         learner = self._build(settings, books.reward_bounds, _plan(settings, books))
         each = MOST_RELEARNT // len(settings.arms)
@@ -116,6 +125,6 @@ def _plan(settings: Settings, books: Books) -> list[Any]:
     return [max(round(sum(books.traffic.forecast)), 1), settings.budget]
 
 
-def _teach(learner: Learner, rows: list[Any]) -> None:
+def _teach(learner: LiveAgent, rows: list[Any]) -> None:
     for _, arm, context, reward, cost in rows:
         learner.learn(arm, np.frombuffer(context, "<f8"), reward, json.loads(cost))

@@ -19,7 +19,7 @@ from bwk_gym.live.settings import Settings
 _FAR_BEHIND = 86_400
 
 
-class Store:
+class AllocatorStore:
     def __init__(self, address: Any, clock: Clock) -> None:
         read_clock(clock)
         self.database, self._clock = Database(address), clock

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.support.aliases import Array, Indices
 
-_ROUNDING = 1e-12  # As in the ledger, three payments of 0.1 fit a budget of 0.3.
 _MOST_WORK_ON_LEFTOVERS = 10**6
 
 
@@ -27,7 +27,7 @@ def allocate(
         yield from _by_programme(outcomes, budgets, control, rng)
         return
     start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], control, rng)
-    rounding = _ROUNDING * (budgets[:, 0] - spent.min(initial=0))
+    rounding = ROUNDING * (budgets[:, 0] - spent.min(initial=0))
     for count in spent.searchsorted(budgets[:, 0] + rounding, side="right"):
         last = np.full(len(start), -1)
         np.maximum.at(last, rows[:count], np.arange(count))
@@ -41,8 +41,8 @@ def use_leftovers(outcomes: Array, actions: Indices, budget: Array) -> None:
     rows = np.arange(len(actions))
     for _ in range(_MOST_WORK_ON_LEFTOVERS // outcomes.size):
         held = outcomes[rows, actions]
-        change, left = outcomes - held[:, None], budget * (1 + _ROUNDING) - held[:, 1:].sum(axis=0)
-        gains = change[..., 0] * (change[..., 1:] <= left).all(axis=2)
+        change, left = outcomes - held[:, None], budget - held[:, 1:].sum(axis=0)
+        gains = change[..., 0] * fits(change[..., 1:], left, ROUNDING * budget).all(axis=2)
         if gains.max() <= 0:
             return
         row, arm = np.unravel_index(gains.argmax(), gains.shape)
@@ -92,7 +92,9 @@ def _by_programme(
         actions = whole_actions(jittered, budget, relax(jittered, budget))
         actions[actions == outcomes.shape[1]] = control
         # The solver's tolerance is wider than a hard budget allows.
-        while (over := outcomes[rows, actions, 1:].sum(axis=0) > budget * (1 + _ROUNDING)).any():
+        while (
+            over := ~fits(outcomes[rows, actions, 1:].sum(axis=0), budget, ROUNDING * budget)
+        ).any():
             held = outcomes[rows, actions]
             actions[
                 np.where((held[:, 1:][:, over] > 0).any(axis=1), held[:, 0], np.inf).argmin()

@@ -8,6 +8,7 @@ from bwk_gym.data.logs.log import Log
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.envs.masks import fill_mask
 from bwk_gym.envs.recorded.table_instances import Records
+from bwk_gym.envs.spaces import observation
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Indices, Observation
@@ -71,13 +72,7 @@ class Episode:
         fill_mask(
             mask, prices[None], self.possible[row : row + 1], 0, ledger.remaining, ledger.slack
         )
-        obs = {
-            "context": self._records.features[row : row + 1].repeat(problem.n_arms, axis=0),
-            "request_class": np.int64(0),
-            "budget": ledger.remaining.copy(),
-            "rounds_left": np.array([problem.horizon - played]),
-            "demand_forecast": np.array([float(problem.horizon)]),
-            "demand_seen": np.array([played]),
-            "action_mask": mask,
-        }
+        context = self._records.features[row : row + 1].repeat(problem.n_arms, axis=0)
+        clock = problem.horizon - played, problem.horizon, played
+        obs = observation(context, np.int64(0), ledger.remaining.copy(), *clock, mask)
         return obs | {"cost": prices.copy()} if problem.costs_known else obs

@@ -13,36 +13,60 @@ from bwk_gym.support.aliases import Indices
 
 
 def matched_rows(log: Log, given: Any) -> Indices | None:
-    """For each usable row, its place in the pandas index `given`; None to go by position.
-
-    A file's rows are numbered from 0, as pandas reads them.
-    """
-    whole = pd.RangeIndex(len(log) + log.n_left_out) if log.index is None else log.index
-    wanted, is_plain = whole[log.rows], given.equals(pd.RangeIndex(len(given)))
-    if isinstance(given.name, str) and given.name != whole.name and given.name in log.table.names:
-        cells = log.table.text(log.table.find(given.name))
-        return _places(
-            pd.Index([label_key(str(label)) for label in given]), pd.Index(map(label_key, cells))
-        )
+    """For each usable row, its place in the pandas index `given`; None to go by position."""
+    table, given = log.table, given.to_flat_index()
+    own_name = None if table.index is None else table.index.name
+    if isinstance(given.name, str) and given.name != own_name and given.name in table.names:
+        return _places(_keys(given), _keys(table.text(table.find(given.name))))
+    if table.index is None:
+        return _matched_to_text(log, given)
+    whole = table.index.to_flat_index()
     if given.equals(whole):
         return log.rows
-    is_known = wanted.isin(given)
-    # In a file, a number beyond its rows shows that these are not its row numbers.
-    if is_known.all() and (log.index is not None or given.isin(whole).all()):
-        if is_plain and len(given) == len(whole) and whole.is_unique:
-            warnings.warn(
-                "The log's rows are out of the order of their index, and the policy was matched to "
-                "them by that index; if it follows the order of the rows, pass its to_numpy().",
-                stacklevel=6,
-            )
-        if whole.is_unique or not is_plain or len(given) not in (len(log), len(whole)):
-            return _places(given, wanted)
-    if is_plain or (log.index is None and given.is_monotonic_increasing):
-        return None  # It has no labels of its own, or a file gives nothing to match them with.
+    if not _is_plain(given) or len(given) not in (len(log), len(whole)):
+        return _places(given, whole[log.rows])
+    if whole.is_unique and whole[log.rows].isin(given).all():
+        if not whole.is_monotonic_increasing:
+            _warn("by that index; if it follows the order of the rows, pass its to_numpy()")
+        return _places(given, whole[log.rows])
+    if not _is_plain(whole):
+        _warn("by position; give it the log's index, or pass its to_numpy() to say so")
+    return None
+
+
+def _matched_to_text(log: Log, given: Any) -> Indices | None:
+    """pandas numbers the rows of a text file from 0, or takes an index from its first column."""
+    table, n_rows = log.table, len(log) + log.n_left_out
+    if table.names[0] in ("", "Unnamed: 0") and (written := _keys(table.text(0))).is_unique:
+        if not _is_plain(given) and written.isin(keys := _keys(given)).all():
+            return _places(keys, written)
+        if not written.equals(_keys(log.rows)):
+            _warn("by position; read the file with index_col=0, or pass its to_numpy() to say so")
+    wanted = pd.Index(log.rows)
+    lines = (table.taken_from or [table])[0].row_numbers[-1] - table.has_header
+    if len(given) == lines > n_rows:  # pandas keeps a row of empty cells.
+        wanted, n_rows = pd.Index(table.row_numbers - 1 - table.has_header), lines
+    if given.isin(range(n_rows)).all() and wanted.isin(given).all():
+        return _places(given, wanted)
+    if given.is_monotonic_increasing and len(given) in (len(log), n_rows):
+        return None
     raise _unmatched(
-        f"it lacks {checks.show(wanted[is_known.argmin()])}"
-        if not is_known.all()
-        else "it has others"
+        f"it has {len(given):,} labels, which are not the numbers of the {n_rows:,} rows"
+    )
+
+
+def _is_plain(index: Any) -> bool:
+    return bool(index.equals(pd.RangeIndex(len(index))))
+
+
+def _keys(labels: Any) -> Any:
+    return pd.Index([label_key(str(label)) for label in labels])
+
+
+def _warn(how: str) -> None:
+    warnings.warn(
+        f"The policy's index merely counts from 0, unlike the log's. They were matched {how}.",
+        stacklevel=7,
     )
 
 

@@ -16,6 +16,7 @@ from bwk_gym.offline.intervals import interval
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.seeding import generator
+from bwk_gym.traits import traits_of
 
 _DEVIATIONS = 4  # Of the number of rows that are accepted.
 
@@ -132,7 +133,7 @@ def _checked_horizon(n_rows: int, rate: float, horizon: int | None) -> int:
 def _player(agent: Any, problem: Problem, seed: int | None, params: dict[str, Any]) -> Any:
     if isinstance(agent, str) or callable(agent):
         agent = build_agent(agent, problem, seed, params)
-        if getattr(agent, "privilege", None):
+        if traits_of(agent).privilege:
             raise ValueError(
                 f"This agent needs a simulator, since it is marked {agent.privilege!r}; make it "
                 "for BwK-Logged-v0 first."

@@ -1,7 +1,7 @@
 """A plan's answer in plain words."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +10,23 @@ from bwk_gym.data.logs.log import Log
 from bwk_gym.offline.verdicts import ADDS_LITTLE, HELPS
 from bwk_gym.support.aliases import Array, Indices
 
-if TYPE_CHECKING:
-    from bwk_gym.offline.plan import Plan
-
 _MOST_TRAITS = 3
 _LEAST_DIFFERENCE = 0.25  # In standard deviations.
+
+
+class Subject(Protocol):
+    """What the words need to know of a plan."""
+
+    @property
+    def arms(self) -> tuple[str, ...]: ...
+    @property
+    def control(self) -> str: ...
+    @property
+    def resources(self) -> tuple[str, ...]: ...
+    @property
+    def reward_name(self) -> str: ...
+    @property
+    def doubts(self) -> tuple[str, ...]: ...
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -52,11 +64,11 @@ def gain_of_list(point: dict[str, float], is_targeted: bool) -> tuple[float, flo
     return point[f"{prefix}gain"], point[f"{prefix}low"], point[f"{prefix}high"]
 
 
-def warning(plan: "Plan") -> list[str]:
+def warning(plan: Subject) -> list[str]:
     return [" ".join(["Do not rely on this log's gains.", *plan.doubts])] if plan.doubts else []
 
 
-def gain(plan: "Plan", budget: Array, point: dict[str, float], is_targeted: bool) -> str:
+def gain(plan: Subject, budget: Array, point: dict[str, float], is_targeted: bool) -> str:
     opening = f"At a budget of {amounts(budget, plan.resources)} for each person"
     expected, low, high = gain_of_list(point, is_targeted)
     estimate = f"{figure(expected)} for each person (95% limits {span(low, high)})"
@@ -77,13 +89,13 @@ def gain(plan: "Plan", budget: Array, point: dict[str, float], is_targeted: bool
     )
 
 
-def targeting(plan: "Plan", point: dict[str, float], mix: Array, finding: str) -> str:
+def targeting(plan: Subject, point: dict[str, float], mix: Array, finding: str) -> str:
     at_random = _with_limits(point["untargeted_gain"], point, "untargeted")
     lift = _with_limits(point["lift"], point, "lift")
     if finding == HELPS:
         return f"Targeting helps: it adds {lift} to the {at_random} of choosing at random."
     opening = "This log cannot tell what targeting adds"
-    if plan.doubts or not plan.encoder.parts:
+    if plan.doubts or not any(point[f"lift_{end}"] for end in ("low", "high")):
         return f"{opening}."
     if finding == ADDS_LITTLE:
         most = point["lift_high"]
@@ -106,7 +118,7 @@ def _with_limits(value: float, point: dict[str, float], name: str) -> str:
     return f"{figure(value)} ({span(point[f'{name}_low'], point[f'{name}_high'])})"
 
 
-def shares(plan: "Plan", mix: Array) -> str:
+def shares(plan: Subject, mix: Array) -> str:
     given = [
         f"{plan.arms[arm]!r} to {percent(mix[arm])}"
         for arm in np.argsort(-mix, kind="stable")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bwk_gym.solvers.lp import solve_lp
+from bwk_gym.solvers.prices import best_at_prices
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.compiled import kernel
 
@@ -25,7 +26,7 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FluidPlan:
     """A solution over P periods, each of which mixes some of C price vectors."""
 
     period_ends: Indices  # (P,)
@@ -45,7 +46,10 @@ class Plan:
         return np.asarray(np.interp(rounds, [0, *self.period_ends], [0, *totals]))
 
 
-def solve_fluid(sample: Sample, ends: Indices, supply: Array, tolerance: float = 1e-5) -> Plan:
+Plan = FluidPlan  # Released pickles of environments name it so.
+
+
+def solve_fluid(sample: Sample, ends: Indices, supply: Array, tolerance: float = 1e-5) -> FluidPlan:
     """The best plan whose spending by round `ends[s]` is within `supply[s]`, for every s.
 
     Most such limits are slack, so only those that a plan breaks are made into periods.
@@ -65,7 +69,9 @@ def solve_fluid(sample: Sample, ends: Indices, supply: Array, tolerance: float =
         active = np.union1d(active, broken)
 
 
-def solve_periods(sample: Sample, ends: Indices, supply: Array, tolerance: float = 1e-5) -> Plan:
+def solve_periods(
+    sample: Sample, ends: Indices, supply: Array, tolerance: float = 1e-5
+) -> FluidPlan:
     """As `solve_fluid`, with every limit enforced. The value is within `tolerance` of the best."""
     n_periods, n_resources = supply.shape
     lengths = np.diff(ends, prepend=0).astype(np.float64)
@@ -99,7 +105,7 @@ def solve_periods(sample: Sample, ends: Indices, supply: Array, tolerance: float
             shares = master.x[used] * (used % n_periods == np.arange(n_periods)[:, None])
             shadow_prices = from_then_on.T @ best_duals
             mixed = shares @ np.array(totals)[used]
-            return Plan(ends, supply, mixed, shadow_prices, np.array(prices)[used], shares)
+            return FluidPlan(ends, supply, mixed, shadow_prices, np.array(prices)[used], shares)
         proposed = master.prices[: n_periods * n_resources].reshape(supply.shape)
         duals = _SMOOTHING * best_duals + (1 - _SMOOTHING) * proposed
     raise ArithmeticError("The fluid LP did not converge; use fewer resources or deliveries.")
@@ -109,16 +115,9 @@ def solve_periods(sample: Sample, ends: Indices, supply: Array, tolerance: float
 def greedy_mean(outcomes: Array, weights: Array, prices: Array) -> Array:
     """The mean outcome of taking the arm with the largest surplus, where that is positive."""
     n_requests, n_arms, n_outcomes = outcomes.shape
-    mean = np.zeros(n_outcomes)
+    mean, everything = np.zeros(n_outcomes), np.ones(n_arms + 1, np.int8)
     for request in range(n_requests):
-        best, largest = -1, 0.0
-        for arm in range(n_arms):
-            surplus = outcomes[request, arm, 0]
-            for resource in range(n_outcomes - 1):
-                surplus -= prices[resource] * outcomes[request, arm, 1 + resource]
-            if surplus > largest:
-                best, largest = arm, surplus
-        if best >= 0:
-            for index in range(n_outcomes):
-                mean[index] += weights[request] * outcomes[request, best, index]
+        best = best_at_prices(outcomes[request], prices, everything)
+        for index in range(n_outcomes if best < n_arms else 0):
+            mean[index] += weights[request] * outcomes[request, best, index]
     return mean

@@ -4,21 +4,22 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from bwk_gym.solvers.fluid import Plan, Sample, solve_periods
+from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
+from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support.aliases import Array, Indices
 
 
-def relax(outcomes: Array, budget: Array) -> Plan:
+def relax(outcomes: Array, budget: Array) -> FluidPlan:
     """The LP in which a request may be split among arms. `outcomes` is (n, K, 1 + m)."""
     sample = Sample(outcomes, np.full(len(outcomes), 1 / len(outcomes)))
     return solve_periods(sample, np.array([len(outcomes)]), budget[None], tolerance=1e-8)
 
 
-def whole_actions(outcomes: Array, budget: Array, plan: Plan) -> Indices:
+def whole_actions(outcomes: Array, budget: Array, plan: FluidPlan) -> Indices:
     """An arm or the skip for each request, within the budget and m requests of `plan`'s value."""
     with_skip = np.pad(outcomes, ((0, 0), (1, 0), (0, 0)))  # First, so that it wins a tie at 0.
     rows = np.arange(len(outcomes))
-    choices = [(with_skip @ np.append(1, -prices)).argmax(axis=1) for prices in plan.prices]
+    choices = [(best_for_each(outcomes, prices) + 1) % with_skip.shape[1] for prices in plan.prices]
     if plan.shares.sum() < 1 - 1e-9 or not choices:
         choices.append(np.zeros(len(rows), np.int64))
     actions = choices[0].copy()

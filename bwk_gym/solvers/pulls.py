@@ -1,13 +1,24 @@
 """The LP of a bandit with knapsacks: how often to pull each arm."""
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bwk_gym.solvers.lp import cold_basis, solve_lp
 from bwk_gym.solvers.simplex import simplex
-from bwk_gym.support.aliases import Array, Mask
-from bwk_gym.support.compiled import kernel
+from bwk_gym.support.aliases import Array, Indices, Mask
+from bwk_gym.support.compiled import light_kernel
+
+
+class Programme(NamedTuple):
+    objective: Array
+    matrix: Array
+    limits: Array  # The budgets, then the rounds
+    basis: Indices
+    pulls: Array
+    prices: Array
 
 
 class PullPlanner:
@@ -25,30 +36,26 @@ class PullPlanner:
         self._lp = np.zeros(n_arms), np.zeros((n_resources + 1, n_arms)), np.zeros(n_resources + 1)
         self._everything = np.ones(n_arms, np.int8)
 
+    @functools.cached_property
+    def programme(self) -> Programme:
+        return Programme(*self._lp, self.basis, self.pulls, self.prices)
+
     def solve(
         self, outcomes: Array, budget: Array, rounds: float, mask: Mask | None = None
     ) -> float:
         """The optimum. `outcomes` has a row for each arm: its reward, then its consumption."""
-        objective, matrix, limits = self._lp
-        _fill(
-            objective,
-            matrix,
-            limits,
-            outcomes,
-            budget,
-            rounds,
-            self._everything if mask is None else mask,
-        )
-        value = simplex(objective, matrix, limits, self.basis, self.pulls, self.prices)
-        if math.isnan(value):
-            _, value, self.pulls[:], self.prices[:], self.basis[:] = solve_lp(
-                objective, matrix, limits
-            )
+        write_out(*self._lp, outcomes, budget, rounds, self._everything if mask is None else mask)
+        value = simplex(*self._lp, self.basis, self.pulls, self.prices)
+        return self.solve_slowly() if math.isnan(value) else value
+
+    def solve_slowly(self) -> float:
+        """The LP as it was last written out, where the compiled simplex has given up."""
+        _, value, self.pulls[:], self.prices[:], self.basis[:] = solve_lp(*self._lp)
         return value
 
 
-@kernel
-def _fill(
+@light_kernel()
+def write_out(
     objective: Array,
     matrix: Array,
     limits: Array,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bwk_gym.solvers.fluid import Plan, Sample, greedy_mean, solve_fluid, solve_periods
+from bwk_gym.solvers.fluid import FluidPlan, Sample, greedy_mean, solve_fluid, solve_periods
 from bwk_gym.support.aliases import Array, Indices
 
 ACCURACY = 1e-3
@@ -18,7 +18,7 @@ _LEAST_BATCHES = 30
 _MOST_BATCHES = 2**13
 
 
-def estimate_fluid(draw: Callable[[int], Sample], ends: Indices, supply: Array) -> Plan:
+def estimate_fluid(draw: Callable[[int], Sample], ends: Indices, supply: Array) -> FluidPlan:
     """A plan whose value is within 0.1% of the true optimum, at four standard errors.
 
     The LP is solved on a pilot sample. What its prices earn and spend is then measured on as many
@@ -39,13 +39,13 @@ def estimate_fluid(draw: Callable[[int], Sample], ends: Indices, supply: Array) 
     return replace(corrected, supply=plan.supply, totals=corrected.totals - pilot_error)
 
 
-def _greedy_totals(sample: Sample, plan: Plan) -> Array:
+def _greedy_totals(sample: Sample, plan: FluidPlan) -> Array:
     """What each period earns and spends at its shadow prices."""
     means = [greedy_mean(sample.outcomes, sample.weights, price) for price in plan.shadow_prices]
     return np.asarray(np.diff(plan.period_ends, prepend=0)[:, None] * means, np.float64)
 
 
-def _measure(draw: Callable[[int], Sample], plan: Plan) -> Array:
+def _measure(draw: Callable[[int], Sample], plan: FluidPlan) -> Array:
     """`_greedy_totals` over fresh batches, until the mean surplus is known well enough."""
     total = np.zeros_like(plan.totals)
     surpluses = np.empty(_MOST_BATCHES)

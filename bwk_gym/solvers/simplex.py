@@ -7,7 +7,7 @@ matter. An answer counts only once it has been proved against the original data.
 import numpy as np
 
 from bwk_gym.support.aliases import Array, Indices
-from bwk_gym.support.compiled import kernel
+from bwk_gym.support.compiled import inner_kernel, kernel
 
 # A difference this much smaller than its terms is rounding error, and is set to zero.
 _CANCELLATION = 1e-11
@@ -47,7 +47,7 @@ def simplex(c: Array, a: Array, b: Array, basis: Indices, x: Array, y: Array) ->
     return np.nan
 
 
-@kernel
+@inner_kernel
 def _load(tableau: Array, basic: Indices, c: Array, a: Array, b: Array) -> None:
     """Lay out [A I b] above [−c 0 0], with the slacks in the basis."""
     rows, columns = a.shape
@@ -62,7 +62,7 @@ def _load(tableau: Array, basic: Indices, c: Array, a: Array, b: Array) -> None:
         tableau[rows, column] = -c[column]
 
 
-@kernel
+@inner_kernel
 def _move_to(tableau: Array, basic: Indices, basis: Indices, columns: int) -> None:
     """Pivot in the columns of an earlier basis, as far as they are still independent."""
     for column in basis:
@@ -76,7 +76,7 @@ def _move_to(tableau: Array, basic: Indices, basis: Indices, columns: int) -> No
             _pivot(tableau, basic, best, column)
 
 
-@kernel
+@inner_kernel
 def _holds(basis: Indices, column: int) -> bool:
     found = False
     for member in basis:
@@ -84,7 +84,7 @@ def _holds(basis: Indices, column: int) -> bool:
     return found
 
 
-@kernel
+@inner_kernel
 def _is_feasible(tableau: Array) -> bool:
     feasible = True
     for row in range(len(tableau) - 1):
@@ -92,7 +92,7 @@ def _is_feasible(tableau: Array) -> bool:
     return feasible
 
 
-@kernel
+@inner_kernel
 def _climb(tableau: Array, basic: Indices) -> bool:
     """Pivot to an optimum. False if there seems to be none, or if it takes too long."""
     rows, width = len(basic), tableau.shape[1] - 1
@@ -119,7 +119,7 @@ def _climb(tableau: Array, basic: Indices) -> bool:
     return False
 
 
-@kernel
+@inner_kernel
 def _pivot(tableau: Array, basic: Indices, row: int, column: int) -> None:
     height, width = tableau.shape
     divisor = tableau[row, column]
@@ -135,7 +135,7 @@ def _pivot(tableau: Array, basic: Indices, row: int, column: int) -> None:
     basic[row] = column
 
 
-@kernel
+@inner_kernel
 def _proved_value(c: Array, a: Array, b: Array, x: Array, y: Array) -> float:
     """c·x if x and y are feasible and their objectives meet, which proves both optimal; or NaN."""
     rows, columns = a.shape

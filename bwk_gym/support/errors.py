@@ -7,3 +7,7 @@ class SignatureError(TypeError, ValueError):
 
 class UnwrittenError(NotImplementedError, ValueError):
     """An agent's class lacks a method."""
+
+
+class UnregisteredError(ValueError):
+    """A name that this process does not know. A file that holds it is not damaged."""

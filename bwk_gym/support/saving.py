@@ -4,6 +4,8 @@ A class lists the attributes that change as it learns in `saved`. Loading builds
 from its problem and arguments, then puts those attributes back. Their names are therefore part of
 the format: renaming one needs a new `FORMAT_VERSION` and a step in `migrations.py`.
 Attributes in `saved_if_set` are left out while they are None, so a class can add one freely.
+A class whose parts or sizes come from defaults has `_fit_to_state`, which sees the state first, so
+that a change of those defaults damages no file.
 """
 
 import io
@@ -62,8 +64,12 @@ def restore(part: Any, state: Any, any_shape: bool = False) -> Any:
     elif isinstance(part, list) and part:
         part[:] = [restore(item, saved, any_shape) for item, saved in zip(part, state, strict=True)]
     elif hasattr(part, "saved"):
+        if hasattr(part, "_fit_to_state"):
+            state = part._fit_to_state(state)
         for name in _saved_names(part) + [each for each in _optional_names(part) if each in state]:
-            setattr(part, name, restore(getattr(part, name), state[name], any_shape))
+            value = restore(getattr(part, name), state[name], any_shape)
+            if not isinstance(part, tuple):  # The arrays of a kernel's state were filled in place.
+                setattr(part, name, value)
     else:
         return state
     return part

@@ -18,6 +18,7 @@ from bwk_gym.support import checks
 from bwk_gym.support.saving import snapshot
 from bwk_gym.testing.promises import as_env, copiers, is_refused, promise, require
 from bwk_gym.testing.spoiling import bad_acts, bad_updates, narrowed
+from bwk_gym.traits import traits_of
 
 _ROUNDS, _LONGEST_EPISODE = 80, 60
 _COPIED_BEFORE = {("act", 3), ("update", 35), ("act", 60)}
@@ -76,7 +77,7 @@ class _Run:
             if terminated or truncated or budget_env(self.env).round == _LONGEST_EPISODE:
                 self.agent.end_episode()
                 obs, _ = self.env.reset()
-        return actions, snapshot(self.agent) if hasattr(self.agent, "saved") else None
+        return actions, snapshot(self.agent) if traits_of(self.agent).saved is not None else None
 
 
 def _check(run: _Run) -> None:
@@ -114,7 +115,7 @@ def _check(run: _Run) -> None:
 def _hand_over(run: _Run, make_copy: Callable[[Any], Any], method: str, *arguments: Any) -> Any:
     if (method, run.round) in _COPIED_BEFORE:
         run.agent = make_copy(run.agent)
-        if getattr(run.agent, "holds_copy_of_env", False):
+        if traits_of(run.agent).holds_copy_of_env:
             run.agent.attach(run.env)
     return run.call(method, *arguments)
 

@@ -13,8 +13,9 @@ from bwk_gym.envs.advice.env import AdviceEnv
 from bwk_gym.envs.base import BudgetEnv, budget_env
 from bwk_gym.envs.ledger import Ledger
 from bwk_gym.envs.masks import fill_masks
+from bwk_gym.envs.spaces import observation
 from bwk_gym.support.aliases import Array, Indices, Info, Observation
-from bwk_gym.vector.rounds import Progress, play_round
+from bwk_gym.vector.rounds import Outcomes, Progress, play_round
 from bwk_gym.vector.windows import Windows
 
 _CHECKERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
@@ -67,7 +68,9 @@ class Lanes:
         now, parts = self.progress, self._windows.parts
         played, rows = now.running.copy(), now.rows.copy()
         outcomes = parts["mean_rewards"], parts["rewards"], parts["costs"], parts["demand"]
-        rewards, consumption, demand, attempted, overdraft = play_round(actions, *now, *outcomes)
+        rewards, consumption, demand, attempted, overdraft = play_round(
+            actions, now, Outcomes(*outcomes)
+        )
         info: Info = {"consumption": consumption, "demand": demand, "overdraft": overdraft}
         if "converted" in parts:
             info["converted"] = attempted & parts["converted"][rows, actions * attempted]
@@ -77,22 +80,21 @@ class Lanes:
 
     def observe(self) -> Observation:
         now, parts = self.progress, self._windows.parts
-        obs = {
-            "context": parts["contexts"].take(now.rows, axis=0),
-            "request_class": parts["classes"].take(now.rows),
-            "budget": now.remaining.copy() if now.remaining.size else np.ones((len(now.rows), 1)),
-            "rounds_left": (now.episode_rounds - now.rounds).astype(np.float64)[:, None],
-            "demand_forecast": self._forecasts[:, None].copy(),
-            "demand_seen": now.demand_seen[:, None].copy(),
-        }
+        if (costs := parts.get("known_costs")) is not None:
+            fill_masks(now.masks, costs, parts["allowed"], now.rows, now.remaining, now.slack)
+        obs = observation(
+            parts["contexts"].take(now.rows, axis=0),
+            parts["classes"].take(now.rows),
+            now.remaining.copy() if now.remaining.size else np.ones((len(now.rows), 1)),
+            now.episode_rounds - now.rounds,
+            self._forecasts,
+            now.demand_seen,
+            now.masks.copy(),
+        )
         if "known_payoffs" in parts:
             obs["payoff"] = parts["known_payoffs"].take(now.rows, axis=0)
-        if "known_costs" in parts:
-            costs = parts["known_costs"]
-            fill_masks(now.masks, costs, parts["allowed"], now.rows, now.remaining, now.slack)
-            if self._problem.costs_known:
-                obs["cost"] = costs.take(now.rows, axis=0)
-        obs["action_mask"] = now.masks.copy()
+        if costs is not None and self._problem.costs_known:
+            obs["cost"] = costs.take(now.rows, axis=0)
         return obs
 
     def hand_back(self, lane: int) -> BudgetEnv:

@@ -38,8 +38,9 @@ class Windows:
         checks.fits_in_memory(
             "num_envs × the rounds held for each", n_lanes * self.length * numbers
         )
+        self._rewritten = set[str]()
         self.parts: dict[str, Any] = {
-            name: np.zeros((n_lanes * self.length, *shape), _TYPES.get(name, np.float64))
+            name: np.full((n_lanes * self.length, *shape), _USUAL.get(name, 0), _TYPES.get(name, np.float64))
             for name, shape in shapes.items()
         }
 
@@ -54,6 +55,9 @@ class Windows:
         count = min(self.length, len(block.classes) - first)
         source, target = slice(first, first + count), slice(start, start + count)
         for name, window in self.parts.items():
-            part = getattr(block, name)
-            window[target] = _USUAL[name] if part is None else part[source]
+            if (part := getattr(block, name)) is not None:
+                self._rewritten.add(name)
+                window[target] = part[source]
+            elif name in self._rewritten:
+                window[target] = _USUAL[name]
         return count

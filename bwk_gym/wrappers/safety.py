@@ -16,8 +16,8 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
     single resource is used as it is. Of several, the cost is how much the step raised the largest
     share spent of any budget, so an episode's costs add up to that share, and the limit is 1.
 
-    An overdraft spends nothing, so by consumption alone no policy would ever break the limit. It
-    therefore costs what was left of the limit, and a further `overdraft_cost` times the limit.
+    An overdraft spends nothing, so by consumption alone no policy would ever break the limit. One
+    of any resource therefore costs what was left of the limit, and a further `overdraft_cost` times the limit.
 
     >>> env = SafetyCost(gym.make("BwK-LMMP-v0", budget=500), resource=0)
     >>> env.reset(seed=0)[1]["cost"], env.step(0)[4]["cost"] > 0, env.cost_limit
@@ -32,11 +32,11 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
     def __init__(
         self, env: gym.Env[Any, int], resource: str | int | None = None, overdraft_cost: float = 0.1
     ) -> None:
+        self._core = budget_env(env)
         gym.utils.RecordConstructorArgs.__init__(
             self, resource=resource, overdraft_cost=overdraft_cost
         )
         gym.Wrapper.__init__(self, env)
-        self._core = budget_env(env)
         problem = self._core.problem
         if not (names := problem.resource_names):
             raise ValueError("SafetyCost needs a problem with a budget, and this one has none.")
@@ -65,7 +65,7 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
         else:
             cost = float(info["consumption"][self._resource])
         if info.get("overdraft"):
-            cost = (1 + self._overdraft_cost) * self.cost_limit - self._total
+            cost = self.cost_limit - self._total + self._overdraft_cost * (self.cost_limit or 1.0)
         self._total += cost
         return obs, reward, terminated, truncated, info | {"cost": cost}
 

@@ -83,7 +83,8 @@ def test_a_policy_is_matched_by_its_index(form, tmp_path):
 def test_a_policy_with_a_foreign_index_is_refused_and_one_without_goes_by_position():
     frame = made_log(0).rename(index="row {}".format)
     log, names = read(frame), np.where(frame["a"] > 0, "coupon", "none")
-    assert offline.evaluate(log, pd.Series(names)).reward == offline.evaluate(log, names).reward
+    with pytest.warns(UserWarning, match="matched by position"):
+        assert offline.evaluate(log, pd.Series(names)).reward == offline.evaluate(log, names).reward
     with refused("index does not match.*lacks 'row 0'"):
         offline.evaluate(log, pd.Series(names, np.arange(len(names))[::-1]))
 
@@ -226,3 +227,31 @@ def test_savings_on_arms_below_the_control_pay_for_others(seed):
     best = -linprog(-flat[:, 0], flat[None, :, 1], [0], one_each, np.ones(60)).fun
     assert spend <= 1e-9
     assert best - 1 <= gain <= best + 1e-9
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "json", "csv"])
+def test_a_file_has_the_index_that_it_stores(suffix, tmp_path):
+    frame, path = made_log(0, effect=lambda x: np.sign(x[2])).sort_values("c"), tmp_path / "log"
+    getattr(frame, f"to_{suffix}")(path)
+    names = (frame["c"] > 0).map({True: "coupon", False: "none"}).sample(frac=1, random_state=0)
+    assert offline.compare(read(path), names, "none").reward == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_row_of_empty_cells_keeps_its_number(tmp_path):
+    frame = made_log(0, effect=lambda x: np.sign(x[2]))
+    frame.iloc[5] = None
+    frame.to_csv(tmp_path / "log.csv", index=False)
+    names = (frame["c"].sort_values() > 0).map({True: "coupon", False: "none"})
+    gain = offline.compare(read(tmp_path / "log.csv"), names, "none").reward
+    assert gain == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_that_were_sorted_by_a_purchase_are_no_ramp():
+    frame = made_log(0, effect=lambda x: 1.0).assign(region=np.arange(2000) % 3)
+    frame["bought"] *= frame["bought"] > 1
+    for order in (
+        frame.assign(k=frame["bought"] > 0).sort_values("k"),
+        frame.sort_values(["region", "bought"]),
+    ):
+        assert not read(order, features="c").doubts

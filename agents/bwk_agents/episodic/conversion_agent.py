@@ -9,7 +9,7 @@ import numpy as np
 from bwk_agents.episodic.oracles import make_oracle
 from bwk_agents.estimators.oracle import History
 from bwk_agents.support.offers import read_request
-from bwk_agents.support.row_log import Log
+from bwk_agents.support.row_log import RowBuffer
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.structures import ConversionStructure
 from bwk_gym.support import checks
@@ -48,7 +48,7 @@ class ConversionAgent(BaseAgent):
         checks.number("confidence_scale", self.confidence_scale, low=0)
         self._oracle = make_oracle(self.oracle, self.oracle_params, self.problem, self._prior)
         self._oracle_fit = 0, 0.0
-        self.offers = Log(self.problem.dim + 3)
+        self.offers = RowBuffer(self.problem.dim + 3)
         self.fitted_offers, self.fitted_delta = 0, 0.0
 
     def arm_scores(self, obs: Observation) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from bwk_agents.episodic.single_episode import SingleEpisodeAgent
 from bwk_agents.support.masks import best_or_skip
 from bwk_agents.support.offers import read_request
-from bwk_agents.support.row_log import Log
+from bwk_agents.support.row_log import RowBuffer
 from bwk_agents.support.sampling import pick
 from bwk_gym.solvers.fluid import Sample, solve_periods
 from bwk_gym.support.aliases import Array, Observation
@@ -32,7 +32,10 @@ class LogisticUCB(SingleEpisodeAgent):
 
     def start(self) -> None:
         super().start()
-        self.requests, self.steps = Log(self.problem.n_arms, self.problem.dim + 2), Log()
+        self.requests, self.steps = (
+            RowBuffer(self.problem.n_arms, self.problem.dim + 2),
+            RowBuffer(),
+        )
         self.plan = {"made_for": [], "prices": np.zeros(1), "shares": np.ones(1)}
 
     def choose(self, obs: Observation) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bwk_agents.episodic.conversion_agent import ConversionAgent
 from bwk_agents.support.offers import past_requests, read_request, usable_budget
-from bwk_agents.support.row_log import Log
+from bwk_agents.support.row_log import RowBuffer
 from bwk_gym.solvers import bellman
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
@@ -37,7 +37,7 @@ class MimicOptDP(ConversionAgent):
         self._unlabelled = past_requests(problem)
         self._values: Array | None = None
         self.episode = 1
-        self.requests = Log(problem.n_arms, problem.dim + 2)  # 𝒮
+        self.requests = RowBuffer(problem.n_arms, problem.dim + 2)  # 𝒮
         self.planned_episodes: int | None = None
         """How many episodes of `requests` the current values rest on."""
         self.most_budget = 0

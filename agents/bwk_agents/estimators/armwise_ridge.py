@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bwk_agents.estimators.ridge import REFACTOR_EVERY, add_row, refactor
 from bwk_agents.support.masks import best_or_skip
+from bwk_gym.models.least_squares import REFACTOR_EVERY, add_row, refactor
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask
 

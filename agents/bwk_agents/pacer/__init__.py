@@ -2,5 +2,6 @@
 
 from bwk_agents.pacer.agent import Pacer
 from bwk_agents.pacer.parts import Belief, Estimate, Outlook, Planner
+from bwk_agents.pacer.registry import register
 
-__all__ = ["Belief", "Estimate", "Outlook", "Pacer", "Planner"]
+__all__ = ["Belief", "Estimate", "Outlook", "Pacer", "Planner", "register"]

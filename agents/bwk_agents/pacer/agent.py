@@ -1,72 +1,31 @@
-"""The agent, and its choice of parts."""
+"""The agent: a belief, a planner, and the filters around them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_agents.pacer.beliefs.beta import BetaBelief
-from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
-from bwk_agents.pacer.beliefs.linear import LinearBelief
-from bwk_agents.pacer.beliefs.logistic import LogisticBelief
-from bwk_agents.pacer.beliefs.market import MarketBelief
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
-from bwk_agents.pacer.beliefs.per_arm import PerArmBelief
+from bwk_agents.pacer.filters.change import ChangeDetector
+from bwk_agents.pacer.filters.pending import PendingDecisions
+from bwk_agents.pacer.filters.reserve import Reserve
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
-from bwk_agents.pacer.planners.dynamic import DynamicPlanner
-from bwk_agents.pacer.planners.lp import LPPlanner
-from bwk_agents.pacer.planners.network import NetworkPlanner
-from bwk_agents.pacer.planners.prices import PricePlanner
-from bwk_agents.pacer.planners.thrifty import ThriftyPlanner
-from bwk_agents.pacer.waiting import Waiting
-from bwk_agents.pacer.watch import PROBE_EVERY, Watch
-from bwk_gym import BaseAgent, Problem
-from bwk_gym.structures import BiddingStructure, ConversionStructure, RequestStructure
+from bwk_agents.pacer.registry import (
+    BELIEFS,
+    PLANNERS,
+    build,
+    default_belief,
+    default_planner,
+    name_of,
+)
+from bwk_gym import BaseAgent
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Observation
 
-_LEAST_DEMAND_TO_PROBE = 100
-
-BELIEFS: dict[str, type[Belief]] = {
-    "gaussian": GaussianBelief,
-    "linear": LinearBelief,
-    "per-arm": PerArmBelief,
-    "beta": BetaBelief,
-    "logistic": LogisticBelief,
-    "market": MarketBelief,
-}
-PLANNERS: dict[str, type[Planner]] = {
-    "lp": LPPlanner,
-    "prices": PricePlanner,
-    "thrifty": ThriftyPlanner,
-    "dynamic": DynamicPlanner,
-    "network": NetworkPlanner,
-}
-
-
-def default_belief(problem: Problem) -> str:
-    match problem.structure:
-        case ConversionStructure(form="arm" | "arm and step"):
-            return "beta"
-        case ConversionStructure() | BiddingStructure(payment="first"):
-            return "logistic"
-        case BiddingStructure():
-            return "market"
-        case RequestStructure():
-            return "per-arm"
-    return "linear" if problem.contextual else "gaussian"
-
-
-def default_planner(problem: Problem) -> str:
-    for name in ("dynamic", "network", "thrifty"):
-        if not PLANNERS[name].unmet_need(problem):
-            return name
-    is_known = problem.payoffs_known or problem.costs_known
-    requests_differ = problem.contextual or problem.n_classes > 1 or is_known
-    return "prices" if requests_differ or not problem.can_skip else "lp"
+__all__ = ["BELIEFS", "PLANNERS", "Pacer", "default_belief", "default_planner"]
 
 
 @dataclass(eq=False, kw_only=True)
@@ -74,17 +33,26 @@ class Pacer(BaseAgent):
     """Plans afresh each round, on what is left and what it has learnt. It fits every problem."""
 
     name = "pacer"
-    saved = ("beliefs", "plans", "demand", "stock", "rounds", "earlier_rounds")
-    saved_if_set = ("vigil",)
-    _parts = cast(tuple[Waiting, Watch] | None, None)  # An annotation would make it an argument.
+    saved = (
+        "parts",
+        "beliefs",
+        "plans",
+        "pending",
+        "detector",
+        "demand",
+        "stock",
+        "rounds",
+        "earlier_rounds",
+    )
+    plans_past_horizon = True
 
     belief: str | type[Belief] | None = None
     """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"beta"`, `"logistic"`,
-    `"market"`, or a subclass of `Belief`. The default suits the problem's structure.
+    `"market"`, a subclass of `Belief`, or a name given to `register`. The default suits the problem's structure.
     """
     planner: str | type[Planner] | None = None
-    """How the budget is paced: `"lp"`, `"prices"`, `"thrifty"`, `"dynamic"`, `"network"`, or a
-    subclass of `Planner`. The default suits the problem's structure.
+    """How the budget is paced: `"lp"`, `"prices"`, `"dynamic"`, `"network"`, a subclass of
+    `Planner`, or a registered name. `"thrifty"` is another name for `"prices"`.
     """
     confidence_scale: float = 1.0
     """Multiplies the optimism about arms that are little known. Less means less exploration."""
@@ -92,55 +60,40 @@ class Pacer(BaseAgent):
     def start(self) -> None:
         problem = self.problem
         self._scale = checks.number("confidence_scale", self.confidence_scale, low=0)
-        belief = default_belief(problem) if self.belief is None else self.belief
-        planner = default_planner(problem) if self.planner is None else self.planner
-        self.beliefs: Belief = self._build("belief", belief, BELIEFS, Belief)
-        self.plans: Planner = self._build("planner", planner, PLANNERS, Planner)
+        self._assemble(
+            self.belief or default_belief(problem), self.planner or default_planner(problem)
+        )
+        self.pending, self.detector = PendingDecisions(problem), ChangeDetector(problem)
         self.demand, self.stock = DemandOutlook(problem), StockOutlook(problem)
         self.rounds = self.earlier_rounds = 0
-        self._outcome = np.zeros(1 + problem.n_resources)
+        self._reserve, self._outcome = Reserve(problem), np.zeros(1 + problem.n_resources)
 
     def choose(self, obs: Observation) -> int:
-        problem = self.problem
-        budget, mask = obs["budget"][: problem.n_resources], obs["action_mask"]
-        if problem.restocked:
-            budget = self.stock.to_come(obs)
-            mask = self.stock.safe(obs, budget, self.beliefs, mask)
-        rounds_left = max(float(obs["rounds_left"][0]), 1.0)
-        demand = self.demand.to_come(obs) if problem.demand_varies else rounds_left
-        # Nobody says how many episodes will follow. The guess is: as many as have been.
-        outlook = Outlook(budget, demand, mask, rounds_left + self.earlier_rounds, self._scale)
-        waiting, watch = self._parts or self._begin_vigil()
-        waiting.begin(rounds_left, budget)
-        self.beliefs.awaited = waiting.counts if waiting.total else None
-        if waiting.total and not waiting.answered and self._learns_all:
-            action = waiting.blind_choice(mask, budget, self.rng.random())
+        """The planner's choice among the safe arms, unless some arm needs a trial or a probe."""
+        problem, pending, belief = self.problem, self.pending, self.beliefs
+        rounds_left = max(obs["rounds_left"].item(), 1.0)
+        outlook = self._outlook(obs, rounds_left)
+        pending.begin(rounds_left, outlook.budget)
+        belief.awaited = pending.counts if pending.total else None
+        if pending.total and not pending.answered and self._starts_blind and settings.BLIND:
+            action = pending.blind_choice(outlook.mask, outlook.budget, self.rng.random())
         else:
-            action = self.plans.choose(obs, self.beliefs, outlook)
-            if int(rounds_left) % PROBE_EVERY == 0 and self.rounds and self._scale:
-                action = self._probe(obs, outlook, watch, action)
+            safe, has_untried = outlook, False
+            if self._reserve.is_needed(obs["budget"]):
+                awaits_stock = problem.restocked and bool(self.stock.is_awaited(obs).any())
+                safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
+            action = self.plans.choose(obs, belief, safe)
+            if has_untried:
+                action = self._trial(outlook, action)
+            if int(rounds_left) % settings.PROBE_EVERY == 0 and self.detector.is_on and self._scale:
+                action = self._probe(obs, safe, action)
         if action < problem.n_arms:
-            waiting.arm = action
+            pending.arm = action
         return action
 
     def awaiting(self, counts: ArrayLike) -> None:
         """Give the `counts` (K,) of unanswered decisions, where several agents share them."""
-        waiting, _ = self._parts or self._begin_vigil()
-        waiting.replace(checks.array("counts", counts, (self.problem.n_arms,), low=0))
-
-    def _probe(self, obs: Observation, outlook: Outlook, watch: Watch, action: int) -> int:
-        prices = self.plans.shadow_prices()
-        if prices is None or not watch.is_on or outlook.demand < _LEAST_DEMAND_TO_PROBE:
-            return action
-        estimate, budget = self.beliefs.estimate(obs), outlook.budget
-        # A probe must be nowhere near an overdraft, and one at a time is enough.
-        is_safe = (self.beliefs.ceilings(estimate) * self.problem.most_demand <= budget / 4).all(
-            axis=1
-        )
-        if self.beliefs.awaited is not None:
-            is_safe &= self.beliefs.awaited == 0
-        probe = watch.probe(estimate.means, prices, budget / outlook.demand, outlook.mask, is_safe)
-        return action if probe < 0 else probe
+        self.pending.replace(checks.array("counts", counts, (self.problem.n_arms,), low=0))
 
     def arm_scores(self, obs: Observation) -> Array:
         return self.beliefs.estimate(obs).means[:, 0]
@@ -148,18 +101,16 @@ class Pacer(BaseAgent):
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
-        if action < self.problem.n_arms and obs["action_mask"][action] and demand > 0:
-            outcome = self._outcome
-            outcome[0], outcome[1:] = reward, consumption
-            outcome = outcome if demand == 1 else outcome / demand
-            waiting, watch = self._parts or self._begin_vigil()
-            waiting.answer(action, obs["rounds_left"].item())
-            surprises = self.beliefs.surprises(obs, action, outcome)
-            if surprises is not None and watch.has_changed(action, surprises):
-                self.beliefs.forget(action)
-            self.beliefs.learn(obs, action, outcome)
-        elif action < self.problem.n_arms and self._parts:
-            self._parts[0].answer(action, obs["rounds_left"].item())
+        if action < self.problem.n_arms:
+            self.pending.answer(action, obs["rounds_left"].item())
+            if obs["action_mask"].item(action) and demand > 0:
+                outcome, belief = self._outcome, self.beliefs
+                outcome[0], outcome[1:] = reward, consumption
+                outcome = outcome if demand == 1 else outcome / demand
+                surprises = belief.surprises(obs, action, outcome)
+                if surprises is not None and self.detector.has_changed(action, surprises):
+                    belief.forget(action)
+                belief.learn(obs, action, outcome)
         if self.problem.restocked:
             self.stock.spent += consumption
         self.rounds += 1
@@ -173,34 +124,58 @@ class Pacer(BaseAgent):
         return {"trust_in_forecast": self.demand.trust} if self.problem.demand_varies else {}
 
     @property
-    def vigil(self) -> list[Any] | None:
-        """For saved files: the state of the unanswered decisions, and of the watch for change.
-
-        Format 1 did not have it.
-        """
-        return self._parts and saving.snapshot(list(self._parts))
+    def vigil(self) -> list[Any]:
+        """The state of the unanswered decisions, and of the change detector, as a file holds it."""
+        return list(saving.snapshot([self.pending, self.detector]))
 
     @vigil.setter
     def vigil(self, state: list[Any]) -> None:
-        saving.restore(list(self._begin_vigil()), state)
+        saving.restore([self.pending, self.detector], state)
 
-    def _begin_vigil(self) -> tuple[Waiting, Watch]:
-        self._parts = Waiting(self.problem), Watch(self.problem)
-        self._parts[0].answered = self.rounds
-        return self._parts
+    def _outlook(self, obs: Observation, rounds_left: float) -> Outlook:
+        problem = self.problem
+        budget = (
+            self.stock.to_come(obs) if problem.restocked else obs["budget"][: problem.n_resources]
+        )
+        demand = self.demand.to_come(obs) if problem.demand_varies else rounds_left
+        # Nobody says how many episodes will follow. The guess is: as many as have been.
+        return Outlook(
+            budget, demand, obs["action_mask"], rounds_left + self.earlier_rounds, self._scale
+        )
 
-    @property
-    def _learns_all(self) -> bool:
-        """Whether it starts out knowing nothing that tells one arm from another."""
-        is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(self.planner, str | None)
-        return is_ours and not self.problem.payoffs_known
+    def _trial(self, outlook: Outlook, action: int) -> int:
+        # One trial at a time is enough to learn a cost.
+        idle = outlook.mask[:-1] & (self.pending.counts == 0)
+        trial = self._reserve.trial(idle, self.plans.shadow_prices(), outlook.payback, self.rng.random())
+        return action if trial < 0 else trial
 
-    def _build(self, kind: str, given: Any, known: Mapping[str, Any], base: type) -> Any:
-        is_own = isinstance(given, type) and issubclass(given, base)
-        part = given if is_own else known[checks.one_of(kind, given, known)]
-        if need := part.unmet_need(self.problem):
-            fitting = [name for name in known if not known[name].unmet_need(self.problem)]
-            raise ValueError(
-                f"The {kind} {checks.show(given)} needs {need}. Choose from: {', '.join(fitting)}."
-            )
-        return part(self.problem, self.rng)
+    def _probe(self, obs: Observation, outlook: Outlook, action: int) -> int:
+        prices = self.plans.shadow_prices()
+        if prices is None or outlook.demand < settings.LEAST_DEMAND_TO_PROBE:
+            return action
+        probe = self.detector.probe(obs, self.beliefs, outlook, prices)
+        return action if probe < 0 else probe
+
+    def _assemble(self, belief: Any, planner: Any) -> None:
+        self.beliefs: Belief = build("belief", belief, self.problem, self.rng)
+        self.plans: Planner = build("planner", planner, self.problem, self.rng)
+        self.parts = {"belief": name_of(self.beliefs), "planner": name_of(self.plans)}
+        is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(planner, str)
+        self._starts_blind = is_ours and not self.problem.payoffs_known
+
+    def _fit_to_state(self, state: dict[str, Any]) -> dict[str, Any]:
+        """A file names its parts, so it opens whatever the defaults have become."""
+        if state["parts"] != self.parts:
+            self._assemble(**state["parts"])
+        return state
+
+    def _saved_arguments(self) -> dict[str, Any]:
+        arguments = super()._saved_arguments()
+        for kind, name in self.parts.items():
+            if not name:
+                raise ValueError(
+                    f"Cannot save a {kind} of your own until it has a name; give it one with "
+                    "bwk_agents.pacer.register."
+                )
+            arguments[kind] = arguments[kind] and name
+        return arguments

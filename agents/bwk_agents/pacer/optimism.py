@@ -1,46 +1,93 @@
 """How much benefit of the doubt an arm gets."""
 
 import math
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bwk_gym.support.aliases import Array
+from bwk_agents.pacer import settings
+from bwk_agents.pacer.parts import Estimate, Outlook
+from bwk_gym import Problem
+from bwk_gym.support.aliases import Array, Mask
 from bwk_gym.support.compiled import kernel
 
-# Optimism fades once an arm has been tried for about this fraction of the rounds to come.
-ENOUGH = 1 / 25
 
-
-@kernel
-def deviations(counts: Array, payback: float, scale: float) -> Array:
+def deviations(counts: Any, pulls_to_come: Any, scale: float) -> Any:
     """Standard errors of optimism: many while a lesson has long to pay, and none at the end."""
-    result = np.empty(len(counts))
-    for arm in range(len(counts)):
-        result[arm] = scale * math.sqrt(2 * math.log1p(ENOUGH * payback / counts[arm]))
-    return result
+    return scale * np.sqrt(2 * np.log1p(pulls_to_come / counts))
+
+
+_deviations = kernel(deviations)
+
+
+class Round(NamedTuple):
+    """A planner's own copy of what it is told, which its kernel can trust."""
+
+    budget: Array
+    mask: Mask
+    hopes: Array
+    enough: float
+    strain: float
+    linear: float
+
+
+class RoundReader:
+    def __init__(self, problem: Problem) -> None:
+        self._shape = problem.n_arms, 1 + problem.n_resources
+        mask = np.ones(problem.n_actions, np.int8)
+        self.round = Round(
+            np.zeros(problem.n_resources),
+            mask,
+            np.zeros(self._shape),
+            settings.ENOUGH,
+            settings.STRAIN, settings.LINEAR,
+        )
+        self._trusted: Estimate | None = None
+
+    def read(self, estimate: Estimate, outlook: Outlook) -> Estimate:
+        """Copy the outlook, and give the estimate as a kernel needs it."""
+        budget, mask, *_ = self.round
+        budget[...], mask[...] = outlook.budget, outlook.mask
+        if estimate is not self._trusted:
+            checked = checked_estimate(estimate, self._shape)
+            if checked is not estimate:
+                return checked
+            self._trusted = estimate
+        return estimate
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_trusted": None}
+
+
+def checked_estimate(estimate: Any, shape: tuple[int, int]) -> Estimate:
+    """The estimate itself if it has plain arrays of floats, and else a copy that has."""
+    parts = [np.require(part, np.float64, ["C", "W", "E"]) for part in estimate]
+    if [part.shape for part in parts] != [shape, shape, shape[:1]]:
+        raise ValueError("An Estimate needs shapes (K, 1 + m), (K, 1 + m) and (K,).")
+    is_ready = type(estimate) is Estimate and all(map(operator.is_, parts, estimate))
+    return estimate if is_ready else Estimate(*parts)
 
 
 @kernel
 def hopeful_outcomes(
-    means: Array, variances: Array, counts: Array, prices: Array, payback: float, scale: float
-) -> Array:
-    """The point of each arm's confidence ellipsoid with the most reward net of priced costs.
+    estimate: Estimate, now: Round, prices: Array, demand: float, payback: float, scale: float
+) -> None:
+    """Fill `now.hopes` with the point of each confidence ellipsoid that has most net reward.
 
-    Raising the reward and lowering every cost, each by its own bound, would explore far more.
+    Raising the reward and lowering every cost, each by its own bound, would explore far more. A dear
+    arm has fewer pulls to come, and so gets less optimism. No hope makes a cost negative.
     """
-    n_arms, n_outcomes = means.shape
-    if variances.shape != means.shape or len(counts) != n_arms or len(prices) < n_outcomes - 1:
-        raise ValueError("An Estimate needs shapes (K, 1 + m), (K, 1 + m) and (K,).")
-    radii = deviations(counts, payback, scale)
-    hopeful = means.copy()
-    for arm in range(n_arms):
-        variance = variances[arm, 0]
-        for cost in range(1, n_outcomes):
-            variance += prices[cost - 1] ** 2 * variances[arm, cost]
-        if variance > 0:
-            reach = radii[arm] / math.sqrt(variance * counts[arm])
-            hopeful[arm, 0] += reach * variances[arm, 0]
-            for cost in range(1, n_outcomes):
-                lowered = means[arm, cost] - reach * prices[cost - 1] * variances[arm, cost]
-                hopeful[arm, cost] = max(lowered, min(means[arm, cost], 0.0))
-    return hopeful
+    means, variances, counts = estimate
+    for arm in range(len(means)):
+        share, variance = 1.0, variances[arm, 0]
+        for r in range(len(now.budget)):
+            if now.strain * share * means[arm, 1 + r] * demand > now.budget[r] > 0:
+                share = now.budget[r] / (means[arm, 1 + r] * demand)
+            variance += prices[r] * prices[r] * variances[arm, 1 + r]
+        radius = _deviations(counts[arm], now.enough * payback * share, scale)
+        reach = radius / math.sqrt(variance * counts[arm]) if variance > 0 else 0.0
+        now.hopes[arm, 0] = means[arm, 0] + reach * variances[arm, 0]
+        for r in range(len(now.budget)):
+            cost, drop = means[arm, 1 + r], reach * prices[r] * variances[arm, 1 + r]
+            now.hopes[arm, 1 + r] = (cost * math.exp(-drop / cost) if now.linear == 2 else max(cost - drop, 0.0) if now.linear else cost * cost / (cost + drop)) if cost > 0 else cost

@@ -1,14 +1,14 @@
 """What Pacer expects of the rest of an episode: demand, and stock that is still to arrive."""
 
+from typing import Any
+
 import numpy as np
 
-from bwk_agents.pacer.parts import Belief
+from bwk_agents.pacer import settings
 from bwk_gym import Problem
-from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.aliases import Array, Observation
 
 _CHECKPOINTS = 32
-# Before any evidence, both forecasts count as having been this far out for a tenth of an episode.
-_PRIOR_ERROR = 0.1 * 0.2**2
 
 
 class DemandOutlook:
@@ -25,7 +25,7 @@ class DemandOutlook:
         self._spacing = -(-problem.horizon // _CHECKPOINTS)
         self.claims = np.zeros((_CHECKPOINTS + 1, 4))  # Round, demand seen, advice, own
         self.n_claims = 0
-        self.past_errors = np.full(2, _PRIOR_ERROR)
+        self.past_errors = np.full(2, settings.FORECAST_ERROR)
         self.errors = self.past_errors.copy()
 
     @property
@@ -73,15 +73,9 @@ class StockOutlook:
     def to_come(self, obs: Observation) -> Array:
         return np.asarray(np.maximum(self._problem.budget - self.spent, obs["budget"]))
 
-    def safe(self, obs: Observation, to_come: Array, belief: Belief, mask: Mask) -> Mask:
-        """An overdraft would end the episode, and forfeit the stock that has not come yet."""
-        problem, on_hand = self._problem, obs["budget"]
-        if (to_come - on_hand <= 1e-9 * problem.budget).all():
-            return mask
-        most = np.minimum(belief.ceilings(belief.estimate(obs)), 2 * problem.cost_scale)
-        mask = mask.copy()
-        mask[: problem.n_arms] &= (problem.most_demand * most <= on_hand).all(axis=1)
-        return mask
+    def is_awaited(self, obs: Observation) -> Any:
+        """For each resource, whether some is still to arrive."""
+        return self.to_come(obs) - obs["budget"] > 1e-9 * self._problem.budget
 
     def end_episode(self) -> None:
         self.spent[:] = 0

@@ -5,21 +5,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bwk_agents.pacer import settings
 from bwk_gym import Problem
+from bwk_gym.models.model import Prediction
 from bwk_gym.support.aliases import Array, Mask, Observation
 
-_SAFE_DEVIATIONS = 5
-
-
-class Estimate(NamedTuple):
-    """Each arm's outcomes for one unit of demand: its reward, then its consumption."""
-
-    means: Array
-    """(K, 1 + m): the estimated means."""
-    variances: Array
-    """(K, 1 + m): the variance of one observation."""
-    counts: Array
-    """(K,): how many observations each arm's means are worth."""
+Estimate = Prediction
 
 
 class Outlook(NamedTuple):
@@ -30,7 +21,7 @@ class Outlook(NamedTuple):
     demand: float
     """The demand that is expected to come: the rounds left, unless demand varies."""
     mask: Mask
-    """The actions that are allowed, and unlikely to overdraw while stock is still to arrive."""
+    """The actions that are allowed, less the arms that the budget cannot risk."""
     payback: float
     """For how many rounds a lesson learnt now is expected to pay."""
     confidence_scale: float
@@ -96,7 +87,7 @@ class Belief(_Part):
         """(K, m): the costs that `estimate` makes very unlikely to be exceeded; inf if unknown."""
         means, variances, counts = estimate
         spreads = np.sqrt(variances[:, 1:] * (1 + 1 / counts[:, None]))
-        most: Array = means[:, 1:] + _SAFE_DEVIATIONS * spreads
+        most: Array = means[:, 1:] + settings.SAFE_DEVIATIONS * spreads
         return most.clip(max=2 * self.problem.cost_scale)
 
 

@@ -9,6 +9,7 @@ from bwk_agents.rivals.sampling_agent import SamplingAgent
 from bwk_agents.support.needs import some_budget
 from bwk_gym import Problem
 from bwk_gym.solvers.network import solve_network
+from bwk_gym.solvers.prices import best_at_prices
 from bwk_gym.structures import BiddingStructure, NetworkStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
@@ -55,7 +56,7 @@ class DualDescent(SamplingAgent):
     def plan(self, outcomes: Array, obs: Observation) -> int:
         if self._bids and not self.prices.any():
             self.prices = obs["payoff"].item(0) / self._usual_pace
-        return self.best_at_prices(outcomes, obs)
+        return best_at_prices(outcomes, self.prices, obs["action_mask"])
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float

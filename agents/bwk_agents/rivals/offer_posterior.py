@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bwk_agents.pacer.agent import BELIEFS, default_belief
+from bwk_agents.pacer.registry import BELIEFS, default_belief
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
 

@@ -7,6 +7,7 @@ from bwk_agents.support.features import Features, read_class
 from bwk_gym import Problem
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.moments import welford
 
 # Before any data, an outcome has the largest variance that one between 0 and 1 can have.
 _FIRST_VARIANCE = 0.25
@@ -35,9 +36,8 @@ class ArmPosterior:
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         cell = read_class(obs, len(self.counts)), arm
         self.counts[cell] += 1
-        error = outcome - self.means[cell]
-        self.means[cell] += error / self.counts[cell]
-        self.squares[cell] += error * (outcome - self.means[cell])  # Welford
+        self.means[cell], square = welford(self.counts[cell], self.means[cell], outcome)
+        self.squares[cell] += square
 
 
 class LinearPosterior:

@@ -86,14 +86,11 @@ class SamplingAgent(BaseAgent):
         on_hand = obs["budget"]
         is_coming = np.zeros(len(on_hand), bool)
         if self.stock is not None:
-            is_coming |= self.stock.to_come(obs) - on_hand > 1e-9 * self.problem.budget
+            is_coming |= self.stock.is_awaited(obs)
         if self.returned is not None:
             is_coming |= self.returned * self._units[1:] * obs["rounds_left"] > self._reserve
         short = is_coming & (on_hand < self._reserve)
         return short if short.any() else None
-
-    def best_at_prices(self, outcomes: Array, obs: Observation) -> int:
-        return best_or_skip(outcomes[:, 0] - outcomes[:, 1:] @ self.prices, obs["action_mask"], 0.0)
 
     def arm_scores(self, obs: Observation) -> Array:
         outcomes = self.draw(obs)

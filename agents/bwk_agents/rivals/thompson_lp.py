@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwk_agents.rivals.offer_posterior import OfferPosterior
-from bwk_agents.rivals.offers_to_come import OffersToCome
 from bwk_agents.rivals.sampling_agent import SamplingAgent
 from bwk_agents.support.features import read_class
+from bwk_agents.support.offers import RecentOffers
 from bwk_agents.support.sampling import pick
 from bwk_gym.solvers.classes import solve_classes
-from bwk_gym.solvers.fluid import Sample, solve_periods
 from bwk_gym.solvers.network import solve_network
+from bwk_gym.solvers.prices import RecentRequests, best_at_prices, remember
 from bwk_gym.solvers.pulls import PullPlanner
 from bwk_gym.structures import ConversionStructure, NetworkStructure
 from bwk_gym.support.aliases import Array, Observation
@@ -34,7 +34,7 @@ class ThompsonLp(SamplingAgent):
     """
 
     name = "thompson-lp"
-    saved = ("planner", "recent", "n_seen", "next_solve")
+    saved = ("planner", "recent", "next_solve")
     saved_if_set = (*SamplingAgent.saved_if_set, "offers")
 
     def start(self) -> None:
@@ -43,16 +43,16 @@ class ThompsonLp(SamplingAgent):
         states_outcomes = problem.costs_known or problem.payoffs_known
         differ = problem.contextual or problem.n_classes > 1 or states_outcomes
         has_offers = isinstance(problem.structure, ConversionStructure)
-        self.offers = OffersToCome(problem) if has_offers else None
+        self.offers = RecentOffers(problem, 4 * _MOST_KEPT) if has_offers else None
         self._requests_differ = differ and not has_offers
         self.planner = PullPlanner(problem.n_arms, problem.n_resources)
-        shape = _MOST_KEPT * self._requests_differ, problem.n_arms, 1 + problem.n_resources
-        self.recent, self.n_seen, self.next_solve = np.zeros(shape), 0, 0
+        size = _MOST_KEPT if self._requests_differ else 1
+        self.recent, self.next_solve = RecentRequests(size, problem.n_arms, problem.n_resources), 0
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
         problem, mask = self.problem, obs["action_mask"]
         if not problem.n_resources:
-            return self.best_at_prices(outcomes, obs)
+            return best_at_prices(outcomes, self.prices, mask)
         if self.offers is not None:
             return pick(self._offer_chances(outcomes, obs), self.rng.random())
         if isinstance(problem.structure, NetworkStructure):
@@ -61,15 +61,15 @@ class ThompsonLp(SamplingAgent):
             self.planner.solve(outcomes, self.pace(obs), 1.0, mask)
             self.prices[:] = self.planner.prices[:-1]
             return pick(self.planner.pulls, self.rng.random())
-        self.recent[self.n_seen % _MOST_KEPT] = outcomes * mask[: len(outcomes), None]
-        self.n_seen += 1
-        if self.n_seen >= self.next_solve:
-            self.prices = self._shadow_prices(self.pace(obs))
+        recent = self.recent
+        remember(recent.rows[recent.next_place()], outcomes, mask)
+        if recent.count >= self.next_solve:
+            recent.solve(self.pace(obs), self.prices, blur=0.0)
             # Prices move fastest while beliefs are young, and as the rounds run out.
             usual = problem.horizon / _SOLVES_AN_EPISODE
-            wait = min(usual, self.n_seen / 4, obs["rounds_left"].item() / 8)
-            self.next_solve = self.n_seen + max(int(wait), _FEWEST_ROUNDS_A_SOLVE)
-        return self.best_at_prices(outcomes, obs)
+            wait = min(usual, recent.count / 4, obs["rounds_left"].item() / 8)
+            self.next_solve = recent.count + max(int(wait), _FEWEST_ROUNDS_A_SOLVE)
+        return best_at_prices(outcomes, self.prices, mask)
 
     def end_episode(self) -> None:
         super().end_episode()
@@ -78,7 +78,14 @@ class ThompsonLp(SamplingAgent):
     def _offer_chances(self, outcomes: Array, obs: Observation) -> Array:
         assert self.offers is not None
         assert isinstance(self.posterior, OfferPosterior)
-        to_come = self.posterior.belief.means(self.offers.sample(obs, _OFFERS_A_PLAN, self.rng))
+        step, _ = self.offers.add(obs)
+        steps = self.offers.steps.held
+        rows = self.rng.choice(
+            np.flatnonzero(steps > step if steps.max() > step else steps >= 0), _OFFERS_A_PLAN
+        )
+        to_come = self.posterior.belief.means(
+            self.offers.batch(rows, np.maximum(steps[rows], step))
+        )
         allowed = outcomes * obs["action_mask"][: len(outcomes), None]
         arrivals = np.full(1 + _OFFERS_A_PLAN, max(obs["rounds_left"].item() - 1, 0.0))
         arrivals[0], arrivals[1:] = 1, arrivals[1:] / _OFFERS_A_PLAN
@@ -90,10 +97,3 @@ class ThompsonLp(SamplingAgent):
         own = read_class(obs, self.problem.n_classes)
         sold = solve_network(network, obs["budget"], period).x[own]
         return bool(sold > 0.5 * network.arrival_probs[period:, own].sum())
-
-    def _shadow_prices(self, pace: Array) -> Array:
-        # The earlier half of the draws came from beliefs that have since been corrected.
-        n = min((self.n_seen + 1) // 2, _MOST_KEPT)
-        tables = self.recent[np.arange(self.n_seen - n, self.n_seen) % _MOST_KEPT]
-        plan = solve_periods(Sample(tables, np.full(n, 1 / n)), np.array([1]), pace[None], 1e-3)
-        return np.asarray(plan.shadow_prices[0])

@@ -1,10 +1,14 @@
 """Reading a conversion problem's observation."""
 
+from typing import Any
+
 import numpy as np
 
 from bwk_gym import Problem
+from bwk_gym.envs.spaces import observation
 from bwk_gym.structures import ConversionStructure
 from bwk_gym.support.aliases import Array, Indices, Observation
+from bwk_gym.support.ring import Ring
 
 
 def read_request(obs: Observation, problem: Problem) -> Array:
@@ -20,15 +24,34 @@ def past_requests(problem: Problem) -> Array:
     return np.concatenate(parts, axis=3)
 
 
-def as_batch(requests: Array, steps: Indices, horizon: int) -> Observation:
-    """The observations that would bring `requests` at `steps`, as far as beliefs read them."""
-    return {
-        "context": requests[..., :-2],
-        "payoff": requests[..., -2],
-        "cost": requests[..., -1:],
-        "request_class": np.zeros_like(steps),
-        "rounds_left": (horizon - steps[:, None]).astype(np.float64),
-    }
+class RecentOffers:
+    """Remembered requests, which stand for those to come. It starts from the unlabelled episodes."""
+
+    saved = ("requests", "steps")
+
+    def __init__(self, problem: Problem, size: int) -> None:
+        self._problem = problem
+        self.requests, self.steps = Ring(size, problem.n_arms, problem.dim + 2), Ring(size)
+        for episode in past_requests(problem):
+            for step, request in enumerate(episode):
+                self.requests.add(request)
+                self.steps.add(step)
+
+    def add(self, obs: Observation) -> tuple[int, Array]:
+        """Returns the step of the episode, and the request as `read_request` gives it."""
+        horizon, request = self._problem.horizon, read_request(obs, self._problem)
+        step = min(max(horizon - int(obs["rounds_left"].item()), 0), horizon - 1)
+        self.requests.add(request)
+        self.steps.add(step)
+        return step, request
+
+    def batch(self, rows: Indices, steps: Any) -> Observation:
+        """The observations that would bring these requests at `steps`, with a whole budget."""
+        problem, requests, n = self._problem, self.requests.rows[rows], len(rows)
+        clock = problem.horizon - steps, np.full(n, problem.horizon), steps
+        budgets, masks = np.tile(problem.budget, (n, 1)), np.ones((n, problem.n_actions), np.int8)
+        obs = observation(requests[..., :-2], np.zeros_like(rows), budgets, *clock, masks)
+        return obs | {"payoff": requests[..., -2], "cost": requests[..., -1:]}
 
 
 def usable_budget(problem: Problem, budget: float) -> int:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from bwk_gym.support.aliases import Array
 
 
-class Log:
+class RowBuffer:
     saved = ("content",)
 
     def __init__(self, *row_shape: int) -> None:
@@ -35,3 +35,6 @@ class Log:
         self._size = 0
         for row in content["rows"]:
             self.add(row)
+
+
+Log = RowBuffer  # Its released name

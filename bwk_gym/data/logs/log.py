@@ -55,8 +55,6 @@ class Log:
     """The cells, as they were read."""
     doubts: tuple[str, ...] = ()
     """Those of the cautions which say that the arms may not be comparable."""
-    index: Any = None
-    """The index of the DataFrame that was given, if one was."""
 
     def __len__(self) -> int:
         return len(self.actions)

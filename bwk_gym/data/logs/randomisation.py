@@ -53,7 +53,8 @@ class Assignment:
         elif drift := self._drift(chances):
             columns.doubt_the_gains(
                 f"{drift}, so whatever else changed over time is counted as a gain. Name the day "
-                'or the stage as strata, or try propensity="estimate".'
+                'or the stage as strata, or try propensity="estimate". If the rows were only sorted '
+                "afterwards, shuffle them instead."
             )
 
     def estimate(self, strata: Indices) -> Chances:
@@ -66,14 +67,17 @@ class Assignment:
             given.append(plain.shares[strata][:, np.argsort(-shares)[:_MOST_ARMS_TESTED]])
         if drift := self._drift(plain):
             given.append(np.linspace(-1.7, 1.7, len(actions))[:, None])
+            columns.caution(
+                f"{drift}, so the order of the rows was taken for time. If they were only sorted "
+                "afterwards, that hides real gains; shuffle them."
+            )
         if not (terms := np.hstack(given)).size:
             raise ValueError(
                 'propensity="estimate" needs the columns that chose the arm; name them in features.'
             )
         fitted = predict_arms(terms, actions, n_arms, self.clusters)
-        order = " and the order of the rows" * bool(drift)
         columns.notes.append(
-            f"Propensities were estimated from the features{order}. "
+            "Propensities were estimated from the features. "
             "That is right only if nothing else chose the arm and also bears on the reward, which "
             "no log can show."
         )
@@ -184,5 +188,7 @@ def _is_grouped(actions: Indices) -> bool:
 
 
 def _is_sorted(rewards: Array) -> bool:
-    steps = np.diff(rewards)
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+    """Whether high rewards stand together as no passing of time would put them."""
+    is_high = rewards > np.median(rewards)
+    is_high = is_high if is_high.any() else rewards == rewards.max()
+    return not is_high.all() and _is_grouped(is_high.astype(np.int64))

@@ -16,7 +16,6 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.data.selection import select, where_columns
 from bwk_gym.support import checks
-from bwk_gym.support.alignment import labels_of
 
 Columns = Sequence[str | int] | str | None
 
@@ -115,7 +114,7 @@ def read_log(
     notes += [f"{key} was not given, so it is {checks.show(assumed[key])}." for key in assumed]
     notes += ["No cost was given, so every arm is free."] * (named["cost"] is None)
     notes.append(f"There are {len(clusters):,} usable rows and {listing('arm', columns.arms)}.")
-    is_frame = hasattr(path, "columns")  # The reader may have dropped a row of totals.
+    is_frame = whole.index is not None  # The reader may have dropped a row of totals.
     return Log(
         arms=columns.arms,
         control=None if columns.control is None else columns.arms[columns.control],
@@ -126,7 +125,7 @@ def read_log(
         features=encoded,
         clusters=clusters,
         rows=columns.table.row_numbers - 1 if is_frame else columns.rows,
-        n_left_out=(len(path) if is_frame else len(whole)) - len(clusters),
+        n_left_out=(len(whole.index) if is_frame else len(whole)) - len(clusters),
         notes=(*notes, *columns.notes, *columns.cautions),
         cautions=tuple(columns.cautions),
         reward_name=whole.names[columns.uses["the reward"][0]],
@@ -134,7 +133,6 @@ def read_log(
         encoder=encoder,
         table=columns.table,
         doubts=tuple(columns.doubts),
-        index=labels_of(path),
     )
 
 

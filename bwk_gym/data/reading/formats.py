@@ -156,12 +156,16 @@ def _json(content: bytes) -> Any:
             ]
     if isinstance(document, dict):
         if {"columns", "data"} <= document.keys():
-            return pd.DataFrame(document["data"], columns=document["columns"], dtype=object)
+            return pd.DataFrame(
+                document["data"], document.get("index"), document["columns"], dtype=object
+            )
         lists = [part for part in document.values() if isinstance(part, list) and part]
         if len(lists) == 1 and isinstance(lists[0][0], dict):
             document = lists[0]
         elif all(isinstance(part, list | dict) for part in document.values()):
-            return pd.DataFrame(document, dtype=object).reset_index(drop=True)
+            frame = pd.DataFrame(document, dtype=object)
+            is_numbered = all(str(label).isdecimal() for label in frame.index)
+            return frame.set_axis(frame.index.astype(int)) if is_numbered else frame
         else:
             document = [document]
     if not all(isinstance(record, dict) for record in document):

@@ -48,7 +48,7 @@ def loose_key(text: str) -> str:
 def typed_key(text: str) -> str:
     """Also without the spacing and hyphens that vary when people type a name."""
     key = loose_key(text)
-    return key if re.fullmatch(r"-?[\d.]+", key) else plain(key)
+    return key if re.fullmatch(r"-?[\d.]+", key) else plain(key).rstrip(".,;!")
 
 
 def search_label(labels: Sequence[str], name: Any) -> int | None:

@@ -62,7 +62,7 @@ def _from_frame(name: str, source: Any, decimal: str | None) -> Table:
     frame = as_frame(source)
     check_cells(name, frame.size)
     table, row_labels = table_of_frame(name, frame)
-    table = without_footnotes(replace(table, decimal=decimal))
+    table = without_footnotes(replace(table, decimal=decimal, index=frame.index))
     # Nobody pastes a report's totals into a bare array.
     return without_summaries(table, row_labels, is_report=hasattr(source, "columns"))
 

@@ -43,6 +43,8 @@ class Table:
 
     booleans: frozenset[int] = frozenset()
     """The columns of floats that the source stored as True and False."""
+    index: Any = None
+    """The pandas index of the frame that it was made from, which a file may store too."""
     hint: str = ""
     """What else to try when a column is not found, such as another sheet."""
 

@@ -120,6 +120,9 @@ def as_utf8(path: PathLike, content: bytes) -> bytes:
         except UnicodeDecodeError as error:
             if encoding == "utf-8-sig":
                 _refuse_damaged_utf8(path, content, error.start)
+    if 0 < content.count(0) <= max(len(content) // 10_000, 1) and b"\n" in head:
+        row = content.count(b"\n", 0, content.index(0)) + 1
+        raise ValueError(f"{path}, row {row}: it holds a NUL byte, which is not text; remove it.")
     raise ValueError(f"{path} is not text in a known encoding; save it as CSV in UTF-8.")
 
 

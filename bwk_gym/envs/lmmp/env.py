@@ -11,16 +11,17 @@ from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.ledger import Ledger, read_restock
 from bwk_gym.envs.lmmp.arguments import build_instance
 from bwk_gym.envs.lmmp.instances import ContextSampler, Instance
+from bwk_gym.envs.lmmp.noise import fill_outcomes
 from bwk_gym.envs.policies import PricePolicy
 from bwk_gym.envs.requests import Requests
 from bwk_gym.problem import Problem
-from bwk_gym.solvers.fluid import Plan, solve_fluid
+from bwk_gym.solvers.fluid import FluidPlan, solve_fluid
 from bwk_gym.solvers.sampled_fluid import estimate_fluid
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
 
-_PLANS: weakref.WeakKeyDictionary[Instance, dict[bytes, Plan]] = weakref.WeakKeyDictionary()
+_PLANS: weakref.WeakKeyDictionary[Instance, dict[bytes, FluidPlan]] = weakref.WeakKeyDictionary()
 
 
 class LMMPEnv(BudgetEnv):
@@ -116,20 +117,20 @@ class LMMPEnv(BudgetEnv):
         self._cost_noise = checks.per_resource("cost_noise", cost_noise, len(opening), names)
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
-        problem = self.problem
-        classes = rng.choice(problem.n_classes, n_rounds, p=self._truth.class_probs)
-        contexts = np.empty((n_rounds, problem.n_arms, problem.dim))
-        means = np.empty((n_rounds, problem.n_arms, 1 + problem.n_resources))
-        for request_class in np.unique(classes).tolist():
-            rows = np.flatnonzero(classes == request_class)
+        problem, shape = self.problem, (n_rounds, self.problem.n_arms)
+        shares = self._truth.class_probs.cumsum()  # As `rng.choice` does, without its checks.
+        classes = (shares / shares[-1]).searchsorted(rng.random(n_rounds), side="right")
+        contexts, groups = np.empty((*shape, problem.dim)), []
+        for request_class in np.flatnonzero(np.bincount(classes)).tolist():
+            (rows,) = (classes == request_class).nonzero()
             contexts[rows] = drawn = self._truth.contexts(rng, request_class, len(rows))
-            means[rows] = self._truth.means(drawn, request_class)
+            groups.append((rows, self._truth.means(drawn, request_class)))
         # Only one arm is ever seen in a round, so all of them can share its noise.
-        noise = rng.standard_normal((n_rounds, 1, 1 + problem.n_resources))
-        mean_rewards, mean_costs = means[..., 0], means[..., 1:]
-        rewards = mean_rewards + self._reward_noise * noise[..., 0]
-        size = abs(mean_costs)
-        costs = mean_costs + np.clip(self._cost_noise * noise[..., 1:], -size, size)
+        noise = rng.standard_normal((n_rounds, 1 + problem.n_resources))
+        noise *= np.append(self._reward_noise, self._cost_noise)
+        mean_rewards, rewards, costs = np.empty(shape), np.empty(shape), np.empty((*shape, problem.n_resources))
+        for rows, means in groups:
+            fill_outcomes(rows, means, noise, mean_rewards, rewards, costs)
         return Requests(classes, contexts, mean_rewards, rewards, costs)
 
     def optimum(self) -> float:
@@ -153,7 +154,7 @@ class LMMPEnv(BudgetEnv):
         )
 
     @functools.cached_property
-    def _plan(self) -> Plan:
+    def _plan(self) -> FluidPlan:
         ends, supply = self.ledger.supply(self.problem.horizon)
         plans, key = _PLANS.setdefault(self._truth, {}), ends.tobytes() + supply.tobytes()
         if key not in plans:
@@ -162,6 +163,6 @@ class LMMPEnv(BudgetEnv):
         return plans[key]
 
     @functools.cached_property
-    def _static_plan(self) -> Plan:
+    def _static_plan(self) -> FluidPlan:
         request = self._truth.mean_request(generator(0, "optimum"))
         return solve_fluid(request, *self.ledger.supply(self.problem.horizon), tolerance=1e-9)

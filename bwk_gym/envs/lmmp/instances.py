@@ -27,7 +27,8 @@ class UniformContexts:
     def __call__(self, rng: np.random.Generator, request_class: int, n: int) -> Array:
         contexts = rng.random((n, *self.low.shape[1:]))
         contexts *= self.width[request_class]
-        contexts += self.low[request_class]
+        if self.low.any():
+            contexts += self.low[request_class]
         return contexts
 
 

@@ -16,7 +16,8 @@ from bwk_gym.envs.policies import Schedule
 from bwk_gym.envs.recorded.logged_instances import generated_log, log_budget, log_records
 from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
-from bwk_gym.solvers.fluid import Plan, Sample, solve_periods
+from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
+from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Indices
 from bwk_gym.support.seeding import generator
@@ -112,7 +113,7 @@ class LoggedEnv(BudgetEnv):
         self._records = replace(records, outcomes=self._donors.means[self._donors.pools])
         self._means = self._records.outcomes.mean(axis=0)
         self._rows: Indices | None = None
-        self._plan: Plan | None = None
+        self._plan: FluidPlan | None = None
 
     def start_episode(self, rng: np.random.Generator, options: dict[str, Any]) -> None:
         self._rows = rng.integers(len(self._donors.pools), size=self.problem.horizon)
@@ -136,10 +137,7 @@ class LoggedEnv(BudgetEnv):
             np.full(len(means), self.problem.skip),
         )
         for pick, prices in enumerate(plan.prices):
-            surplus = means @ np.append(1, -prices)
-            actions = np.where(
-                (picks == pick) & (surplus.max(axis=1) > 0), surplus.argmax(axis=1), actions
-            )
+            actions[picks == pick] = best_for_each(means[picks == pick], prices)
         return Schedule(actions)
 
     def static_optimum(self) -> float:
@@ -155,7 +153,7 @@ class LoggedEnv(BudgetEnv):
             f"features: {self.static_optimum():,.6g}."
         )
 
-    def _fluid(self) -> Plan:
+    def _fluid(self) -> FluidPlan:
         if self._plan is None:
             means, problem = self._records.outcomes, self.problem
             sample = Sample(means, np.full(len(means), 1 / len(means)))

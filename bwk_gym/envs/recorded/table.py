@@ -14,7 +14,7 @@ from bwk_gym.envs.recorded.changing import TableChanges
 from bwk_gym.envs.recorded.table_instances import generated_records, read_records
 from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
-from bwk_gym.solvers.fluid import Plan
+from bwk_gym.solvers.fluid import FluidPlan
 from bwk_gym.solvers.hindsight import relax, whole_actions
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -128,7 +128,7 @@ class TableEnv(BudgetEnv):
             if len(self._rows) == horizon and not (self._changes and self._shuffle)
             else None
         )
-        self._plan: Plan | None = None
+        self._plan: FluidPlan | None = None
         self._actions: Indices | None = None
 
     def unreported(self) -> Self | None:
@@ -179,7 +179,7 @@ class TableEnv(BudgetEnv):
             f"{super().describe()}. Best mix that ignores features: {self.static_optimum():,.6g}."
         )
 
-    def _relaxed(self) -> Plan:
+    def _relaxed(self) -> FluidPlan:
         if self._plan is None:
             self._plan = relax(self._played(), self.problem.budget)
         return self._plan

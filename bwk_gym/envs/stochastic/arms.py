@@ -139,7 +139,9 @@ class Arms:
             # Only one arm is ever seen in a round, so all of them can share its noise.
             # Repeating it is quicker than broadcasting along so short a last axis.
             noise = rng.random((n, 1, n_outcomes)).repeat(n_arms, axis=1)
-            outcomes = np.tile(self.bounds, (n_arms, 1)) * self._quantiles(noise)
+            outcomes = self._quantiles(noise)
+            if (self.bounds != 1).any():
+                outcomes = self.bounds[None].repeat(n_arms, axis=0) * outcomes
         mean_rewards = np.broadcast_to(self.means[:, 0], (n, n_arms))
         if demand is not None:
             outcomes *= demand[:, None, None]

@@ -67,7 +67,7 @@ def fit_exponents(
 
 def in_figures(exponent: float, low: float, high: float) -> str:
     if np.isnan(exponent):
-        return "none, as it needs positive regrets at two points or more"
+        return "none, as a mean regret is not positive"
     return f"{exponent:z.2f}" + (
         " (no interval)" if np.isnan(low) else f" ({low:z.2f} to {high:z.2f})"
     )

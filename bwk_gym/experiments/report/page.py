@@ -71,7 +71,7 @@ def render(store: Store) -> Results:
             fits.append(exponents.METHOD)
         else:
             (store.folder / "exponents.csv").unlink(missing_ok=True)
-        store.write_output("leaderboard.tex", to_latex(board, title, results.cautions()))
+        store.write_output("leaderboard.tex", to_latex(board, title, results.cautions() + fits))
         store.write_output(
             "leaderboard.md", to_markdown(board, title, warnings + study["notes"] + fits)
         )

@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 
 from bwk_gym.experiments.report.ties import LEADER, TIE, tie_letters
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.moments import welford
 
 _PAIR_COLUMNS = ["setting", "agent", "rival", "difference", "difference_ci", "verdict"]
 TIED = "cannot be told apart"
@@ -31,9 +32,8 @@ class Moments:
 
     def add(self, values: Array) -> None:
         self.count += 1
-        surprise = values - self.mean
-        self.mean = self.mean + surprise / self.count
-        self._squares = self._squares + surprise * (values - self.mean)
+        self.mean, square = welford(self.count, self.mean, values)
+        self._squares = self._squares + square
 
     @property
     def margin(self) -> Any:

@@ -35,7 +35,9 @@ def print_leaderboard(board: pd.DataFrame) -> None:
             table.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
         for row, is_top in zip(display_rows(rows), at_the_top(rows), strict=True):
             table.add_row(*(Text(row[name]) for name in columns), style="bold" * is_top)
-        console.print(table)
+        if len(columns) > 6:  # A line that runs on is better than a number cut in two.
+            table.width = console.measure(table, options=console.options.update_width(999)).maximum
+        console.print(table, crop=False)
         notes = *benchmark_note(rows), *[LETTERS_NOTE] * has_ties, *footnotes(rows)
         for line in (*verdict(rows), *notes):
             console.print(line)

@@ -2,10 +2,10 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from bwk_agents.estimators.shrunk import _SIZES, ShrunkRegression, _posterior
 
 import bwk_gym
 from benchmarks import generated_tables
-from bwk_agents.estimators.shrunk import _SIZES, ShrunkRegression, _posterior
 from bwk_gym.envs.lmmp.instances import random_instance
 from tests.helpers import share
 

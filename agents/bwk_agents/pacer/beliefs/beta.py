@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.offers import OfferBelief
 from bwk_gym import Problem
 from bwk_gym.structures import ConversionStructure
 from bwk_gym.support.aliases import Array, Observation
-
-_MOST_BORROWED_TRIALS = 20
 
 
 class BetaBelief(OfferBelief):
@@ -37,7 +36,7 @@ class BetaBelief(OfferBelief):
             self.own[:, steps],
             self.nearby[:, steps],
         )
-        weight = np.minimum(trials_nearby, _MOST_BORROWED_TRIALS)
+        weight = np.minimum(trials_nearby, settings.BORROWED_TRIALS)
         counts = trials + weight
         return (accepted + weight * accepted_nearby / trials_nearby) / counts, counts
 

@@ -1,17 +1,19 @@
 """Bayesian logistic regression of an offer's chance of acceptance."""
 
+from typing import Any
+
 import numpy as np
 
 from bwk_agents.estimators.generalised_linear import expit, fit_logistic, norms
 from bwk_agents.estimators.standardiser import Standardiser
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.offers import OfferBelief
-from bwk_agents.support.row_log import Log
+from bwk_agents.support.row_log import RowBuffer
 from bwk_gym import Problem
 from bwk_gym.structures import ConversionStructure, pays_by_chance
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
-_WAVES, _WAVE_HEIGHT = 48, 2.0
 _REFIT_GROWTH = 1.15
 _MOST_OFFERS_KEPT = 8192
 
@@ -32,13 +34,13 @@ class LogisticBelief(OfferBelief):
         self._standardise = None
         if isinstance(known, ConversionStructure):
             self._standardise = Standardiser(known.feature_means, known.feature_spreads)
-            dim, n_waves = problem.dim, 0 if known.form == "logistic" else _WAVES
+            dim, n_waves = problem.dim, 0 if known.form == "logistic" else settings.WAVES
         # Lengths from half to twice the usual one, so that no single guess has to be right.
         lengths = np.geomspace(0.5, 2, n_waves) * (dim / 3) ** 0.5
         self.waves = rng.standard_normal((dim, n_waves)) / lengths
         self.weights = np.zeros(1 + dim + 2 * n_waves)
         self.covariance = np.eye(len(self.weights))
-        self.offers, self.fitted = Log(dim + 1), 0
+        self.offers, self.fitted = RowBuffer(dim + 1), 0
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:
@@ -50,6 +52,10 @@ class LogisticBelief(OfferBelief):
         scores = features @ self.weights
         variances = norms(features, self.covariance) ** 2
         chances = expit(scores / np.sqrt(1 + np.pi / 8 * variances))
+        if (
+            not self._standardise
+        ):  # Bids vary with each impression's worth, which explores for free.
+            variances *= settings.BID_OPTIMISM**2
         return chances, 1 / np.maximum(chances * (1 - chances) * variances, 1e-12)
 
     def planning_chances(self, batch: Observation) -> Array:
@@ -69,6 +75,13 @@ class LogisticBelief(OfferBelief):
         shrink = 1 / (1 + slope * (features @ direction))
         self.weights += shrink * (accepted - chance) * direction
         self.covariance -= shrink * slope * np.outer(direction, direction)
+
+    def _fit_to_state(self, state: dict[str, Any]) -> dict[str, Any]:
+        """The file says how many waves there are."""
+        self.waves = np.zeros((len(self.waves), state["waves"].shape[1]))
+        size = 1 + len(self.waves) + 2 * self.waves.shape[1]
+        self.weights, self.covariance = np.zeros(size), np.eye(size)
+        return state
 
     def _refit(self) -> None:
         rows, self.fitted = self.offers.rows, len(self.offers)
@@ -90,6 +103,6 @@ class LogisticBelief(OfferBelief):
         if n_waves := self.waves.shape[1]:
             # Single precision is ample for a feature, and its sines are several times quicker.
             phases = (points @ self.waves).astype(np.float32)
-            size = _WAVE_HEIGHT / n_waves**0.5
+            size = settings.WAVE_HEIGHT / n_waves**0.5
             parts += [size * np.cos(phases), size * np.sin(phases)]
         return np.concatenate(parts, axis=-1)

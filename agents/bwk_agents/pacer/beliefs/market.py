@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.parts import Belief, Estimate
 from bwk_gym import Problem
 from bwk_gym.structures import BiddingStructure
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import kernel
-
-# In auctions. It was not chosen on held-out data; docs/results/pacer.md has its effect.
-_MEMORY = 3000
 
 
 class MarketBelief(Belief):
@@ -40,7 +38,7 @@ class MarketBelief(Belief):
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         price = float(outcome[1])
-        self.tallies *= 1 - 1 / _MEMORY
+        self.tallies *= 1 - 1 / settings.MARKET_MEMORY
         least_bid = min(math.ceil(price), arm) if price > 0 else arm
         self.tallies[0, : least_bid + 1] += 1
         if price > 0:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.optimism import deviations
 from bwk_agents.pacer.parts import Belief, Outlook, Planner
-from bwk_agents.support.offers import as_batch, past_requests, read_request, usable_budget
+from bwk_agents.support.offers import RecentOffers, usable_budget
 from bwk_gym import Problem
 from bwk_gym.solvers import bellman
 from bwk_gym.structures import ConversionStructure
@@ -19,18 +20,13 @@ _MOST_NUMBERS_KEPT = 2**19
 class DynamicPlanner(Planner):
     """Plans again whenever it has seen a tenth more requests."""
 
-    saved = ("requests", "steps", "n_seen", "values", "planned_at")
+    saved = ("offers", "values", "planned_at")
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
-        shape = problem.n_arms, problem.dim + 2  # Features, payoff and cost
-        kept = max(_MOST_NUMBERS_KEPT // (shape[0] * shape[1]), 64)
-        self.requests, self.steps = np.zeros((kept, *shape)), np.zeros(kept, np.int64)
-        self.n_seen = self.planned_at = 0
+        size = max(_MOST_NUMBERS_KEPT // (problem.n_arms * (problem.dim + 2)), 64)
+        self.offers, self.planned_at = RecentOffers(problem, size), 0
         self.values: Array | None = None
-        for episode in past_requests(problem):
-            for step, request in enumerate(episode):
-                self._remember(step, request)
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:
@@ -43,33 +39,28 @@ class DynamicPlanner(Planner):
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         problem = self.problem
-        step = problem.horizon - int(outlook.demand)
-        request = read_request(obs, problem)
+        (step, request), n_seen = self.offers.add(obs), self.offers.steps.count
         payoffs, costs = request[:, -2], request[:, -1]
-        self._remember(step, request)
         budget = usable_budget(problem, outlook.budget[0])
         if not outlook.mask[:-1].any():
             return problem.skip
-        is_stale = self.n_seen > _REPLAN_GROWTH * self.planned_at
+        is_stale = n_seen > _REPLAN_GROWTH * self.planned_at
         if self.values is None or is_stale or budget >= self.values.shape[1]:
             self.values = self._plan(belief, max(budget, usable_budget(problem, problem.budget[0])))
-            self.planned_at = self.n_seen
+            self.planned_at = n_seen
         means, variances, counts = belief.estimate(obs)
-        radii = deviations(counts, outlook.payback, outlook.confidence_scale)
+        radii = deviations(counts, settings.ENOUGH * outlook.payback, outlook.confidence_scale)
         chances = _chances(means[:, 1] + radii * np.sqrt(variances[:, 1] / counts), costs)
         later = self.values[step + 1]
         return bellman.best_offer(later, budget, payoffs, costs, chances, chances, outlook.mask)
 
-    def _remember(self, step: int, request: Array) -> None:
-        place = self.n_seen % len(self.steps)
-        self.requests[place], self.steps[place] = request, step
-        self.n_seen += 1
-
     def _plan(self, belief: Belief, budget: int) -> Array:
         horizon = self.problem.horizon
         rows = self._sample(belief)
-        means = belief.means(self._batch(rows.ravel(), np.arange(horizon).repeat(rows.shape[1])))
-        payoffs, costs = self.requests[rows, :, -2], self.requests[rows, :, -1]
+        means = belief.means(
+            self.offers.batch(rows.ravel(), np.arange(horizon).repeat(rows.shape[1]))
+        )
+        payoffs, costs = (self.offers.requests.rows[rows, :, place] for place in (-2, -1))
         chances = _chances(means[..., 1].reshape(costs.shape), costs)
         weights = np.full(rows.shape[1], 1 / rows.shape[1])
         values = np.zeros((horizon + 1, budget + 1))
@@ -80,22 +71,19 @@ class DynamicPlanner(Planner):
 
     def _sample(self, belief: Belief) -> Indices:
         """Requests to stand for each step: its own as far as steps are seen to differ, else any."""
-        horizon, n_kept = self.problem.horizon, min(self.n_seen, len(self.steps))
+        horizon, n_kept = self.problem.horizon, self.offers.steps.filled
         size = max(_REQUESTS_A_PLAN // horizon, 4)
         rows = np.resize(self.rng.permutation(n_kept), (horizon, size))
-        steps = self.steps[:n_kept]
+        steps = self.offers.steps.held.astype(np.int64)
         counts = np.bincount(steps, minlength=horizon)
-        if counts.min() >= 2:
+        if counts.min() >= 2 and settings.STEPS_DIFFER:
             some = np.arange(min(n_kept, max(_REQUESTS_A_PLAN, 4 * horizon)))
-            worth = belief.means(self._batch(some, np.zeros_like(some)))[..., 0].max(axis=1)
+            worth = belief.means(self.offers.batch(some, np.zeros_like(some)))[..., 0].max(axis=1)
             n_own = round(size * _distinctness(worth, steps[some], n_kept / len(some)))
             places = (np.arange(n_own) + self.rng.random()) / max(n_own, 1) * counts[:, None]
             starts = counts.cumsum() - counts
             rows[:, :n_own] = steps.argsort(kind="stable")[starts[:, None] + places.astype(int)]
         return rows
-
-    def _batch(self, rows: Indices, steps: Indices) -> Observation:
-        return as_batch(self.requests[rows], steps, self.problem.horizon)
 
 
 def _chances(mean_costs: Array, costs: Array) -> Array:

@@ -1,17 +1,19 @@
 """For requests that are all alike: the LP on what is left, solved every round."""
 
+import math
+
 import numpy as np
 
-from bwk_agents.pacer.optimism import hopeful_outcomes
-from bwk_agents.pacer.parts import Belief, Outlook, Planner
-from bwk_agents.support.masks import best_or_skip
+from bwk_agents.pacer import settings
+from bwk_agents.pacer.optimism import Round, RoundReader, hopeful_outcomes
+from bwk_agents.pacer.parts import Belief, Estimate, Outlook, Planner
 from bwk_agents.support.sampling import pick
 from bwk_gym import Problem
-from bwk_gym.solvers.pulls import PullPlanner
+from bwk_gym.solvers.prices import best_at_prices
+from bwk_gym.solvers.pulls import Programme, PullPlanner, write_out
+from bwk_gym.solvers.simplex import simplex
 from bwk_gym.support.aliases import Array, Observation
-
-# More arms than this share the rounds to come, so each is explored less, as by the MOSS index.
-_FEW_ARMS = 10
+from bwk_gym.support.compiled import state_kernel
 
 
 class LPPlanner(Planner):
@@ -21,24 +23,41 @@ class LPPlanner(Planner):
         super().__init__(problem, rng)
         self.programme = PullPlanner(problem.n_arms, problem.n_resources)
         self.prices = self.programme.prices
+        self._reader = RoundReader(problem)
+        self._crowding = min(settings.FEW_ARMS / problem.n_arms, 1.0)
         self.busy = 1.0
-        """The share of rounds in which an arm is pulled. Only in those can a lesson pay."""
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:
         return None if problem.can_skip else "a skip"
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
-        budget, demand, mask, payback, scale = outlook
-        payback *= self.busy * min(_FEW_ARMS / self.problem.n_arms, 1.0)
-        outcomes = hopeful_outcomes(*belief.estimate(obs), self.prices, payback, scale)
-        self.programme.solve(outcomes, budget, demand, mask)
-        pulls = self.programme.pulls
-        self.busy += 0.1 * (sum(pulls.tolist()) / demand - self.busy)
-        action = pick(pulls, demand * self.rng.random())
-        if mask[action]:
-            return action
-        return best_or_skip(outcomes[:, 0] - outcomes[:, 1:] @ self.prices[:-1], mask, 0.0)
+        _, demand, _, payback, scale = outlook
+        estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
+        lp, coin = self.programme.programme, self.rng.random()
+        action = _plan(estimate, now, lp, demand, payback * self._crowding * self.busy, scale, coin)
+        if action < 0:
+            self.programme.solve_slowly()
+            action = pick(lp.pulls, demand * coin)
+        self.busy += settings.BUSY_RATE * (sum(lp.pulls.tolist()) / demand - self.busy)
+        return action if now.mask[action] else best_at_prices(now.hopes, lp.prices, now.mask)
 
     def shadow_prices(self) -> Array:
         return self.prices[:-1]
+
+
+@state_kernel
+def _plan(
+    estimate: Estimate,
+    now: Round,
+    lp: Programme,
+    demand: float,
+    payback: float,
+    scale: float,
+    coin: float,
+) -> int:
+    """An action drawn from the LP's solution; or −1 if the simplex gave up."""
+    hopeful_outcomes(estimate, now, lp.prices, demand, payback, scale)
+    write_out(lp.objective, lp.matrix, lp.limits, now.hopes, now.budget, demand, now.mask)
+    value = simplex(lp.objective, lp.matrix, lp.limits, lp.basis, lp.pulls, lp.prices)
+    return -1 if math.isnan(value) else pick(lp.pulls, demand * coin)

@@ -8,7 +8,7 @@ from bwk_gym.support.aliases import Array, Mask
 _NONE = -1
 
 
-class Waiting:
+class PendingDecisions:
     """A decision counts as unanswered once another round has begun without its feedback.
 
     Asking again within one round only replaces the decision, as when a log is replayed.
