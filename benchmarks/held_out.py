@@ -12,11 +12,24 @@ from bwk_gym.experiments.spec import read_spec
 from bwk_gym.suite.problems import PROBLEMS, SuiteProblem
 
 _FIRST_SEED, RUNS = 2_000_000, 24
-_THREE_ARMS = {"rewards": [0.6, 0.5, 0.3], "costs": [0.5, 0.5, 0.5], "budget": 2400, "horizon": 6000}
+_THREE_ARMS = {
+    "rewards": [0.6, 0.5, 0.3],
+    "costs": [0.5, 0.5, 0.5],
+    "budget": 2400,
+    "horizon": 6000,
+}
 _MORE = {
-    "slight-change": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 0, "reward": 0.4}}),
-    "idle-change": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 2, "reward": 0.95}}),
-    "recovery": SuiteProblem("", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 1000, "until": 2500, "arm": 0, "reward": 0.1}}),
+    "slight-change": SuiteProblem(
+        "", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 0, "reward": 0.4}}
+    ),
+    "idle-change": SuiteProblem(
+        "", "BwK-Stochastic-v0", _THREE_ARMS | {"changes": {"at": 2000, "arm": 2, "reward": 0.95}}
+    ),
+    "recovery": SuiteProblem(
+        "",
+        "BwK-Stochastic-v0",
+        _THREE_ARMS | {"changes": {"at": 1000, "until": 2500, "arm": 0, "reward": 0.1}},
+    ),
     "plain-table": SuiteProblem("", "BwK-Table-v0", {"features": []}),
     "restocked": SuiteProblem(
         "", "BwK-LMMP-v0", {"budget": 100, "restock": {1000: 150, 3000: 250}}

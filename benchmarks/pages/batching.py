@@ -22,7 +22,14 @@ def publish() -> None:
     short = [(f"BwK-{kind}-v0", {"horizon": 700}) for kind in ("Stochastic", "LMMP")]
     for env_id, arguments in [*((env_id, {}) for env_id in ENVIRONMENTS), *short]:
         ours, theirs = microseconds(env_id, **arguments)
-        rows.append([env_id + ", 700 rounds" * bool(arguments), f"{ours:.2f} µs", f"{theirs:.1f} µs", f"{theirs / ours:.1f}"])
+        rows.append(
+            [
+                env_id + ", 700 rounds" * bool(arguments),
+                f"{ours:.2f} µs",
+                f"{theirs:.1f} µs",
+                f"{theirs / ours:.1f}",
+            ]
+        )
     columns = ["Environment", "`bwk_gym.make_vec`", "`gym.make_vec`", "Times as fast"]
     put_table("batching", pd.DataFrame(rows, columns=columns))
 

@@ -8,7 +8,7 @@ import pandas as pd
 import bwk_gym
 from benchmarks.docs import put_table, real_data
 from benchmarks.study import Study, interval
-from bwk_agents.pacer.beliefs import market
+from bwk_agents.pacer import settings
 from bwk_gym.experiments.report.statistics import mean_and_margin
 from bwk_gym.suite.problems import PROBLEMS
 from bwk_gym.suite.variations import excerpt
@@ -50,8 +50,11 @@ def ipinyou() -> None:
     env = gym.make("BwK-AdLog-v0", path=real_data("ipinyou/campaign-2997.txt.gz"), budget=1969)
     episodes = env.get_wrapper_attr("n_episodes")
     rows = []
-    for name, memory in ("Fading, as it is shipped", market._MEMORY), ("No fading", math.inf):
-        with mock.patch.object(market, "_MEMORY", memory):
+    for name, memory in (
+        ("Fading, as it is shipped", settings.MARKET_MEMORY),
+        ("No fading", math.inf),
+    ):
+        with mock.patch.object(settings, "MARKET_MEMORY", memory):
             result = bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env), episodes=episodes)
         share = result.expected_reward / result.optimum
         rows.append([name, f"{result.expected_reward:.1f}", f"{share:.1%}", f"{result.reward:.0f}"])

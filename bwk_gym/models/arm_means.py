@@ -22,7 +22,6 @@ class _State(NamedTuple):
     left: Array
     noise_prior: float
     most_over_average: float
-    least_pulls: float
 
     saved = ("pulls", "averages", "squares", "extremes")  # type: ignore[misc]
 
@@ -71,7 +70,7 @@ def _standardise(state: _State, request: Batch, arm: int, seen: Array, surprises
         )
         variance = (state.squares[row, arm, index] + width * width / 12) / n * (1 + 1 / n)
         error = seen[index] - state.averages[row, arm, index]
-        surprises[index] = error / np.sqrt(variance) if n >= state.least_pulls and variance else 0.0
+        surprises[index] = error / np.sqrt(variance) if n and variance else 0.0
 
 
 @state_kernel

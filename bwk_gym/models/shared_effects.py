@@ -15,6 +15,7 @@ from bwk_gym.support.compiled import inner_kernel, state_kernel
 _REFIT_GROWTH, _LONGEST_WAIT = 0.08, 256
 # A cost of 0 has no logarithm, so this share of the arm's mean cost is added first.
 _COST_FLOOR = 0.05
+_MOST_LOG_SHIFT = 3.0  # A wild feature must not make a cost overflow.
 _MEAN, _OFFSET, _NOISE, _BETWEEN = range(4)
 
 
@@ -22,14 +23,8 @@ class Settings(NamedTuple):
     noise_prior: float
     spread_of_arms: float
     quiet_pulls: float
-    dearness: float
+    dearer_may_be_better: bool
     slope_uncertainty: float
-    log_cost_variance: float
-    untried_cost: float
-    most_log_shift: float
-    ceiling_margin: float
-    slopes_kept: float
-    least_pulls: float
 
 
 class _State(NamedTuple):
@@ -93,8 +88,7 @@ class SharedEffects(Model):
     def forget(self, arm: int, worth: Forgetting) -> None:
         state, is_changed = self.state, np.arange(self._n_arms) == arm
         before = np.maximum(state.fit.weights, 1e-300)
-        slopes_kept = np.where(is_changed, state.settings.slopes_kept, np.inf)
-        state.fit.forget(np.where(is_changed, *worth), slopes_kept)
+        state.fit.forget(np.where(is_changed, *worth))
         state.spent[:] *= (state.fit.weights / before)[:, None]
         state.largest[arm], self.wait, self._is_stale = 0, 0, True
 
@@ -123,7 +117,7 @@ class SharedEffects(Model):
         priors[_NOISE] = cautious_noises(
             fit.noises[0], fit.counts, self._first_noise, settings.quiet_pulls
         )
-        dearness = settings.dearness * np.log(
+        dearness = settings.dearer_may_be_better * np.log(
             state.spent @ (1 / state.scales[1:]) / np.maximum(fit.weights, 1e-300) + 1e-4
         )
         levels = fit.centres[:, centres.shape[1]] + priors[_OFFSET]
@@ -171,7 +165,7 @@ def _standardise(state: _State, request: Batch, arm: int, outcome: Array, surpri
             error -= fit.slopes[index, arm, j] * (request.features[0, 0, j] - fit.centres[arm, j])
         # Outcomes that have never varied still differ by rounding.
         variance = fit.noises[index, arm] + 1e-12 * (level * level + (index > 0))
-        is_known = variance > 0 and fit.weights[arm] >= state.settings.least_pulls
+        is_known = variance > 0 and fit.weights[arm] > 0
         surprises[index] = (
             error / math.sqrt(variance * (1 + 1 / fit.weights[arm])) if is_known else 0.0
         )
@@ -179,7 +173,7 @@ def _standardise(state: _State, request: Batch, arm: int, outcome: Array, surpri
 
 @inner_kernel
 def _set_levels(state: _State, arm: int) -> None:
-    fit, priors, settings = state.fit, state.priors, state.settings
+    fit, priors = state.fit, state.priors
     (n_learnt, n_arms, dim), n, weight = fit.slopes.shape, fit.counts[arm], fit.weights[arm]
     average, borrowed = fit.centres[arm, dim], priors[_NOISE, arm] / priors[_BETWEEN, arm]
     level = average + borrowed / (weight + borrowed) * (
@@ -189,9 +183,9 @@ def _set_levels(state: _State, arm: int) -> None:
     state.levels[arm, 0] = level if weight else max(level, 0.0)
     state.errors[arm, 0] = priors[_NOISE, arm] / (weight + borrowed)
     for index in range(1, n_learnt):
-        scale, y = state.scales[index], dim + index
+        y = dim + index
         if n == 0:
-            total, tried = settings.untried_cost * scale, 1
+            total, tried = 0.0, 1
             for other in range(n_arms):
                 total += state.spent[other, index - 1] / max(fit.weights[other], 1e-300)
                 tried += fit.counts[other] > 0
@@ -203,10 +197,9 @@ def _set_levels(state: _State, arm: int) -> None:
         # The features multiply a cost by more than 1 on average, and the mean has to stand.
         inflation = math.exp(min(max(explained, 0.0), squares) / n / 2)
         state.levels[arm, index] = state.spent[arm, index - 1] / weight / inflation
-        state.errors[arm, index] = (squares + 2 * settings.log_cost_variance) / (n + 1) / weight
-        most = state.largest[arm, index - 1] if state.largest[arm, index - 1] else scale / n
-        margin = math.exp(settings.ceiling_margin * math.sqrt(state.errors[arm, index]))
-        state.ceilings[arm, index - 1] = min(most * margin, scale)
+        state.errors[arm, index] = squares / (n + 1) / weight
+        largest = state.largest[arm, index - 1]
+        state.ceilings[arm, index - 1] = largest if largest else state.scales[index] / n
 
 
 @state_kernel
@@ -230,9 +223,7 @@ def _predict(state: _State, batch: Batch, prediction: Prediction, is_stale: bool
                     counts[place] = noise / (error + settings.slope_uncertainty * uncertainty)
                     means[place, 0], variances[place, 0] = level + shift, noise
                 else:
-                    mean = level * math.exp(
-                        min(max(shift, -settings.most_log_shift), settings.most_log_shift)
-                    )
+                    mean = level * math.exp(min(max(shift, -_MOST_LOG_SHIFT), _MOST_LOG_SHIFT))
                     means[place, index], variances[place, index] = (
                         mean,
                         mean * mean * error * counts[place],

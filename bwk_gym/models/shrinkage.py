@@ -54,13 +54,9 @@ class Regression(NamedTuple):
         sums = n_arms, n_arms, (n_arms, width), (n_arms, width, width)
         return cls(*map(np.zeros, (*sums, slopes, slopes, slopes[:2], (n_outcomes, *_PRIOR.shape))))
 
-    def forget(self, weights: Array, counts: Array) -> None:
-        """Let each arm's means be worth at most `weights` pulls, and its slopes `counts`."""
-        counts = np.minimum(self.counts, counts)
-        self.scatters[:] *= (np.maximum(counts - 1, 0) / np.maximum(self.counts - 1, 1))[
-            :, None, None
-        ]
-        self.counts[:], self.weights[:] = counts, np.minimum(self.weights, weights)
+    def forget(self, weights: Array) -> None:
+        """Let each arm's means be worth at most `weights` pulls. Its slopes stay."""
+        self.weights[:] = np.minimum(self.weights, weights)
 
     def refit(self, noise_prior: float, sweeps: int = 2) -> None:
         """An arm's noise borrows `noise_prior` observations from that of all arms together."""

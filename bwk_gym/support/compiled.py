@@ -79,7 +79,10 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """One that only other kernels call, which compiles sooner without a way in from Python."""
-    return cast(Function, numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)(function))
+    return cast(
+        Function,
+        numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)(function),
+    )
 
 
 def summing_kernel(function: Function) -> Function:

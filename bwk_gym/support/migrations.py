@@ -87,13 +87,13 @@ def _planner(old: Record, problem: Problem) -> tuple[str, Record]:
         }
     if not old:
         return "network", old
-    names = ("prices", "excess", "cost_sizes", "solved_for")
+    names = ("prices", "excess", "cost_sizes")
     if "recent" in old:  # It stepped its prices, and now has them solved for.
         duals = dict.fromkeys(names, np.zeros(problem.n_resources)) | {"prices": old["duals"][0]}
         return "prices", {"recent": _ring(old["recent"], old["n_seen"]), "duals": duals, "due": 0}
     # It kept requests without their outcomes. Its prices serve while new ones are gathered.
     recent = _ring(np.zeros((1, problem.n_arms, 1 + problem.n_resources)), 0)
-    duals = dict(zip(names, old["duals"], strict=True))
+    duals = dict(zip(names, old["duals"][:3], strict=True))
     return "prices", {
         "recent": recent,
         "duals": duals,

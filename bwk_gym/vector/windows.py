@@ -40,7 +40,9 @@ class Windows:
         )
         self._rewritten = set[str]()
         self.parts: dict[str, Any] = {
-            name: np.full((n_lanes * self.length, *shape), _USUAL.get(name, 0), _TYPES.get(name, np.float64))
+            name: np.full(
+                (n_lanes * self.length, *shape), _USUAL.get(name, 0), _TYPES.get(name, np.float64)
+            )
             for name, shape in shapes.items()
         }
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
-from bwk_agents.pacer.filters.change import ChangeDetector
+from bwk_agents.pacer.filters.change import PROBE_EVERY, ChangeDetector
 from bwk_agents.pacer.filters.pending import PendingDecisions
 from bwk_agents.pacer.filters.reserve import Reserve
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
@@ -75,7 +74,7 @@ class Pacer(BaseAgent):
         outlook = self._outlook(obs, rounds_left)
         pending.begin(rounds_left, outlook.budget)
         belief.awaited = pending.counts if pending.total else None
-        if pending.total and not pending.answered and self._starts_blind and settings.BLIND:
+        if pending.total and not pending.answered and self._starts_blind:
             action = pending.blind_choice(outlook.mask, outlook.budget, self.rng.random())
         else:
             safe, has_untried = outlook, False
@@ -83,9 +82,10 @@ class Pacer(BaseAgent):
                 awaits_stock = problem.restocked and bool(self.stock.is_awaited(obs).any())
                 safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
             action = self.plans.choose(obs, belief, safe)
-            if has_untried:
-                action = self._trial(outlook, action)
-            if int(rounds_left) % settings.PROBE_EVERY == 0 and self.detector.is_on and self._scale:
+            if has_untried:  # One trial at a time is enough to learn a cost.
+                idle = outlook.mask[:-1] & (pending.counts == 0)
+                action = self._reserve.trial(idle, self.rng.random(), action)
+            if int(rounds_left) % PROBE_EVERY == 0 and self.detector.is_on and self._scale:
                 action = self._probe(obs, safe, action)
         if action < problem.n_arms:
             pending.arm = action
@@ -143,15 +143,9 @@ class Pacer(BaseAgent):
             budget, demand, obs["action_mask"], rounds_left + self.earlier_rounds, self._scale
         )
 
-    def _trial(self, outlook: Outlook, action: int) -> int:
-        # One trial at a time is enough to learn a cost.
-        idle = outlook.mask[:-1] & (self.pending.counts == 0)
-        trial = self._reserve.trial(idle, self.plans.shadow_prices(), outlook.payback, self.rng.random())
-        return action if trial < 0 else trial
-
     def _probe(self, obs: Observation, outlook: Outlook, action: int) -> int:
         prices = self.plans.shadow_prices()
-        if prices is None or outlook.demand < settings.LEAST_DEMAND_TO_PROBE:
+        if prices is None:
             return action
         probe = self.detector.probe(obs, self.beliefs, outlook, prices)
         return action if probe < 0 else probe

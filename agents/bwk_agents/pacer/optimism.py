@@ -28,8 +28,7 @@ class Round(NamedTuple):
     mask: Mask
     hopes: Array
     enough: float
-    strain: float
-    linear: float
+    counts_affordable_pulls: bool
 
 
 class RoundReader:
@@ -41,7 +40,7 @@ class RoundReader:
             mask,
             np.zeros(self._shape),
             settings.ENOUGH,
-            settings.STRAIN, settings.LINEAR,
+            settings.COUNTS_AFFORDABLE_PULLS,
         )
         self._trusted: Estimate | None = None
 
@@ -82,12 +81,13 @@ def hopeful_outcomes(
     for arm in range(len(means)):
         share, variance = 1.0, variances[arm, 0]
         for r in range(len(now.budget)):
-            if now.strain * share * means[arm, 1 + r] * demand > now.budget[r] > 0:
-                share = now.budget[r] / (means[arm, 1 + r] * demand)
+            need = means[arm, 1 + r] * demand
+            if now.counts_affordable_pulls and share * need > now.budget[r] > 0:
+                share = now.budget[r] / need
             variance += prices[r] * prices[r] * variances[arm, 1 + r]
         radius = _deviations(counts[arm], now.enough * payback * share, scale)
         reach = radius / math.sqrt(variance * counts[arm]) if variance > 0 else 0.0
         now.hopes[arm, 0] = means[arm, 0] + reach * variances[arm, 0]
         for r in range(len(now.budget)):
             cost, drop = means[arm, 1 + r], reach * prices[r] * variances[arm, 1 + r]
-            now.hopes[arm, 1 + r] = (cost * math.exp(-drop / cost) if now.linear == 2 else max(cost - drop, 0.0) if now.linear else cost * cost / (cost + drop)) if cost > 0 else cost
+            now.hopes[arm, 1 + r] = max(cost - drop, min(cost, 0.0))

@@ -25,7 +25,7 @@ class DemandOutlook:
         self._spacing = -(-problem.horizon // _CHECKPOINTS)
         self.claims = np.zeros((_CHECKPOINTS + 1, 4))  # Round, demand seen, advice, own
         self.n_claims = 0
-        self.past_errors = np.full(2, settings.FORECAST_ERROR)
+        self.past_errors = np.full(2, settings.FORECAST_ERROR**2 / 10)
         self.errors = self.past_errors.copy()
 
     @property

@@ -5,11 +5,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bwk_agents.pacer import settings
 from bwk_gym import Problem
 from bwk_gym.models.model import Prediction
 from bwk_gym.support.aliases import Array, Mask, Observation
 
+_SAFE_DEVIATIONS = 5
 Estimate = Prediction
 
 
@@ -87,7 +87,7 @@ class Belief(_Part):
         """(K, m): the costs that `estimate` makes very unlikely to be exceeded; inf if unknown."""
         means, variances, counts = estimate
         spreads = np.sqrt(variances[:, 1:] * (1 + 1 / counts[:, None]))
-        most: Array = means[:, 1:] + settings.SAFE_DEVIATIONS * spreads
+        most: Array = means[:, 1:] + _SAFE_DEVIATIONS * spreads
         return most.clip(max=2 * self.problem.cost_scale)
 
 

@@ -1,50 +1,80 @@
-"""Every number that shapes Pacer's choices."""
+"""The numbers that shape Pacer's choices. docs/results/pacer.md shows what each of them earns."""
+
+# Optimism
 
 ENOUGH = 1 / 25
-STRAIN = 1.0
-BUSY_RATE = 0.0
+"""Optimism fades once an arm has been tried for about this share of its pulls to come."""
+COUNTS_AFFORDABLE_PULLS = True
+"""An arm has only as many pulls to come as the budget can pay for."""
 FEW_ARMS = 10.0
+"""More featureless arms than this share the rounds to come, as under the MOSS index."""
 BID_OPTIMISM = 0.25
+"""The share of optimism that first-price bids get, since they vary with each impression anyway."""
+
+# Prices
+
 REQUESTS_KEPT = 256
+"""How many recent requests stand for those to come."""
 LONGEST_WAIT = 64
-MOST_FALL = 1.0
+"""The most rounds between two solutions for the prices."""
 BLUR = 0.02
-LEAN, FADING = 0.01, 0.005
-RESERVE = True
+"""Each request sees the prices moved by up to this share, so that equal requests can be split."""
+LEAN = 0.01
+"""In between, a price rises by this share for each usual payment that is spent above the pace."""
+EXCESS_MEMORY = 200.0
+"""For about how many rounds such spending counts."""
+
+# The reserve
+
 LEAST_STAKE = 0.1
-END_MARGIN = 0.0
-SAFE_DEVIATIONS = 5.0
+"""One pull may always risk this share of what is left, even where nothing is to spare."""
 TRIAL_SHARE = 0.1
-TRIAL_WORTH = 0.0
-BLIND = True
-COUNT_PENDING = True
+"""While a known arm earns, an untried one is tried only if it should cost at most this share."""
+
+# Change
+
 CUSUM = ((0.5, 14.0), (0.2, 36.0))
+"""Page's tests, for large shifts and small: an allowance and a limit, in standard deviations."""
 MOST_SURPRISE = 2.5
+"""One outcome counts for at most so many standard deviations."""
 FEW_RESOURCES = 4.0
-PROBE_EVERY = 8
-CALM_SHARE, CHANGED_SHARE = 0.001, 0.01
-BUDGET_RATIO = 20.0
-RECENT_ROUNDS = 2000.0
+"""With more, evidence is discounted by what chance adds to the largest of many tests."""
+OTHERS_WORTH = 1.0
+"""When an arm has changed, every other arm's past is worth so many observations."""
+CALM_SHARE = 0.001
+"""The share of reward that goes on probes of all idle arms together."""
+CHANGED_SHARE = 0.01
+"""The further share for an arm that has changed."""
+CHANGE_MEMORY = 2000.0
+"""Over so many rounds, that share fades."""
 PROMISE = 1.5
-LEAST_DEMAND_TO_PROBE = 100
-CHANGED_WORTH, SUSPECT_WORTH = 1e-3, 1.0
-LEAST_PULLS = 3.0
+"""How strongly a good probe brings the next one forward."""
+BUDGET_RATIO = 20.0
+"""Probes may take this many times as large a share of a budget as of the reward."""
+
+# Beliefs
+
 NOISE_PRIOR = 3.0
+"""How many observations an arm's noise borrows from that of all arms together."""
 MOST_OVER_AVERAGE = 4.0
-USE_LEFT = True
-PENALTY, PENALTY_IF_NOISE_KNOWN = 0.2, 0.5
+"""No featureless arm's mean is expected to be more than so many times the average outcome."""
+PENALTY = 0.2
+"""The ridge penalty, on features in their own units."""
+PENALTY_IF_NOISE_KNOWN = 0.5
+"""In its place, this times the dimension times the relative variance of the noise."""
 SPREAD_OF_ARMS = 0.5
+"""Until a table's arms show otherwise, their levels vary by this share of one reward's variance."""
 QUIET_PULLS = 100.0
-DEARNESS = 1.0
+"""How many pulls it takes to believe that an arm of a table is less noisy than the others."""
+DEARER_MAY_BE_BETTER = True
+"""A table's prior means lie on a line in the logarithm of the arms' costs."""
 SLOPE_UNCERTAINTY = 0.25
-LOG_COST_VARIANCE = 0.0
-UNTRIED_COST = 1 / 16
-MOST_LOG_SHIFT = 3.0
-CEILING_MARGIN = 0.0
-SLOPES_KEPT = 1e300
+"""What uncertainty about a slope counts for, since a pull on any request may resolve it."""
 BORROWED_TRIALS = 20.0
-WAVES, WAVE_HEIGHT = 48, 2.0
-MARKET_MEMORY = 3000
-STEPS_DIFFER = True
-FORECAST_ERROR = 0.1 * 0.2**2
-LINEAR = 1.0
+"""The most trials that an offer's step of the day borrows from its neighbours."""
+WAVES = 48
+"""How many random Fourier features stand for a smooth chance of acceptance."""
+MARKET_MEMORY = 3000.0
+"""Over so many auctions, old ones fade. It was not chosen on held-out rows."""
+FORECAST_ERROR = 0.2
+"""Both forecasts of demand start as if they had been this far out for a tenth of an episode."""

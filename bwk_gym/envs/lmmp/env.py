@@ -128,7 +128,11 @@ class LMMPEnv(BudgetEnv):
         # Only one arm is ever seen in a round, so all of them can share its noise.
         noise = rng.standard_normal((n_rounds, 1 + problem.n_resources))
         noise *= np.append(self._reward_noise, self._cost_noise)
-        mean_rewards, rewards, costs = np.empty(shape), np.empty(shape), np.empty((*shape, problem.n_resources))
+        mean_rewards, rewards, costs = (
+            np.empty(shape),
+            np.empty(shape),
+            np.empty((*shape, problem.n_resources)),
+        )
         for rows, means in groups:
             fill_outcomes(rows, means, noise, mean_rewards, rewards, costs)
         return Requests(classes, contexts, mean_rewards, rewards, costs)

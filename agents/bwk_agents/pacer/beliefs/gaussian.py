@@ -19,14 +19,13 @@ class GaussianBelief(OutcomeBelief):
             scales,
             noise_prior=settings.NOISE_PRIOR,
             most_over_average=settings.MOST_OVER_AVERAGE,
-            least_pulls=settings.LEAST_PULLS,
         )
 
     def request(self, obs: Observation) -> tuple[Any, Any]:
         return obs["request_class"], None
 
     def estimate(self, obs: Observation) -> Estimate:
-        self.model.state.left[...] = obs["budget"] if settings.USE_LEFT else 0
+        self.model.state.left[...] = obs["budget"]
         return super().estimate(obs)
 
     def surprises(self, obs: Observation, arm: int, outcome: Array) -> Array | None:

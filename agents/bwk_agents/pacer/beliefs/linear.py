@@ -23,10 +23,7 @@ class LinearBelief(OutcomeBelief):
         self._one_hot = None if problem.contextual else np.eye(dim)
         if isinstance(known := problem.structure, LinearStructure):
             noise = max(known.noise, 1e-3 * problem.reward_scale)
-            if settings.PENALTY_IF_NOISE_KNOWN:
-                penalty = (
-                    settings.PENALTY_IF_NOISE_KNOWN * dim * (noise / problem.reward_scale) ** 2
-                )
+            penalty = settings.PENALTY_IF_NOISE_KNOWN * dim * (noise / problem.reward_scale) ** 2
         return LinearModel(self._n_regressions, problem.n_arms, dim, scales, penalty, noise)
 
     @classmethod

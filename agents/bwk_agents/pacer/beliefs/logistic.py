@@ -103,6 +103,6 @@ class LogisticBelief(OfferBelief):
         if n_waves := self.waves.shape[1]:
             # Single precision is ample for a feature, and its sines are several times quicker.
             phases = (points @ self.waves).astype(np.float32)
-            size = settings.WAVE_HEIGHT / n_waves**0.5
+            size = 2 / n_waves**0.5
             parts += [size * np.cos(phases), size * np.sin(phases)]
         return np.concatenate(parts, axis=-1)

@@ -12,6 +12,8 @@ from bwk_gym.models.model import Forgetting, Model
 from bwk_gym.structures import pays_by_chance
 from bwk_gym.support.aliases import Array, Observation
 
+_NEXT_TO_NOTHING = 1e-3
+
 
 class OutcomeBelief(Belief):
     saved = ("model",)
@@ -44,11 +46,11 @@ class OutcomeBelief(Belief):
         return self.model.surprises(*self.request(obs), arm, outcome)
 
     def forget(self, arm: int) -> None:
-        self.model.forget(arm, Forgetting(settings.CHANGED_WORTH, settings.SUSPECT_WORTH))
+        self.model.forget(arm, Forgetting(_NEXT_TO_NOTHING, settings.OTHERS_WORTH))
 
     def _with_stated(self, estimate: Estimate, obs: Observation) -> Estimate:
         """Write in what `obs` states, and count the answers that are still to come."""
-        if self.awaited is not None and settings.COUNT_PENDING:
+        if self.awaited is not None:
             estimate.counts.reshape(-1, len(self.awaited))[:] += self.awaited
         if self._states_reward:
             estimate.means[:, 0], estimate.variances[:, 0] = obs["payoff"].ravel(), 0

@@ -17,7 +17,13 @@ class PerArmBelief(OutcomeBelief):
     def new_model(self, scales: Array) -> SharedEffects:
         problem = self.problem
         self._end = problem.dim // (1 if repeats_request(problem.structure) else problem.n_arms)
-        own = Settings(*(float(getattr(settings, name.upper())) for name in Settings._fields))
+        own = Settings(
+            settings.NOISE_PRIOR,
+            settings.SPREAD_OF_ARMS,
+            settings.QUIET_PULLS,
+            settings.DEARER_MAY_BE_BETTER,
+            settings.SLOPE_UNCERTAINTY,
+        )
         return SharedEffects(
             problem.n_arms, self._end - 1, problem.reward_range, scales, not self._states_costs, own
         )

@@ -12,6 +12,7 @@ from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import state_kernel
 
+PROBE_EVERY = 8  # Rounds, so that looking costs little
 _RISE, _FALL = range(2)
 
 
@@ -42,7 +43,7 @@ class ChangeDetector:
     saved = ("evidence", "is_on")
 
     def __init__(self, problem: Problem) -> None:
-        n_arms, n_resources, every = problem.n_arms, problem.n_resources, settings.PROBE_EVERY
+        n_arms, n_resources, every = problem.n_arms, problem.n_resources, PROBE_EVERY
         self.evidence = _Evidence(
             sums=np.zeros((n_arms, 1 + n_resources, len(settings.CUSUM), 2)),
             credit=np.zeros(n_arms),
@@ -54,7 +55,7 @@ class ChangeDetector:
             by_chance=math.log(max(n_resources / settings.FEW_RESOURCES, 1.0)),
             calm_share=every * settings.CALM_SHARE / n_arms,
             changed_share=every * settings.CHANGED_SHARE,
-            fading=1 - every / settings.RECENT_ROUNDS,
+            fading=1 - every / settings.CHANGE_MEMORY,
             budget_ratio=settings.BUDGET_RATIO,
             promise=settings.PROMISE,
         )

@@ -76,7 +76,7 @@ class DynamicPlanner(Planner):
         rows = np.resize(self.rng.permutation(n_kept), (horizon, size))
         steps = self.offers.steps.held.astype(np.int64)
         counts = np.bincount(steps, minlength=horizon)
-        if counts.min() >= 2 and settings.STEPS_DIFFER:
+        if counts.min() >= 2:
             some = np.arange(min(n_kept, max(_REQUESTS_A_PLAN, 4 * horizon)))
             worth = belief.means(self.offers.batch(some, np.zeros_like(some)))[..., 0].max(axis=1)
             n_own = round(size * _distinctness(worth, steps[some], n_kept / len(some)))

@@ -17,7 +17,7 @@ from bwk_gym.support.compiled import state_kernel
 
 
 class LPPlanner(Planner):
-    saved = ("programme", "prices", "busy")
+    saved = ("programme", "prices")
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
@@ -25,7 +25,6 @@ class LPPlanner(Planner):
         self.prices = self.programme.prices
         self._reader = RoundReader(problem)
         self._crowding = min(settings.FEW_ARMS / problem.n_arms, 1.0)
-        self.busy = 1.0
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:
@@ -35,11 +34,10 @@ class LPPlanner(Planner):
         _, demand, _, payback, scale = outlook
         estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
         lp, coin = self.programme.programme, self.rng.random()
-        action = _plan(estimate, now, lp, demand, payback * self._crowding * self.busy, scale, coin)
+        action = _plan(estimate, now, lp, demand, payback * self._crowding, scale, coin)
         if action < 0:
             self.programme.solve_slowly()
             action = pick(lp.pulls, demand * coin)
-        self.busy += settings.BUSY_RATE * (sum(lp.pulls.tolist()) / demand - self.busy)
         return action if now.mask[action] else best_at_prices(now.hopes, lp.prices, now.mask)
 
     def shadow_prices(self) -> Array:

@@ -16,8 +16,6 @@ from bwk_gym.support.compiled import state_kernel
 
 class _Duals(NamedTuple):
     prices: Array
-    solved_for: Array
-    """The pace at the last solution."""
     excess: Array
     """What has lately been spent above the pace."""
     cost_sizes: Array
@@ -27,9 +25,8 @@ class _Duals(NamedTuple):
     blur: float
     lean: float
     fading: float
-    most_fall: float
 
-    saved = ("prices", "solved_for", "excess", "cost_sizes")  # type: ignore[misc]
+    saved = ("prices", "excess", "cost_sizes")  # type: ignore[misc]
 
 
 class PricePlanner(Planner):
@@ -44,29 +41,21 @@ class PricePlanner(Planner):
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
         self.recent = RecentRequests(settings.REQUESTS_KEPT, problem.n_arms, problem.n_resources)
-        arrays = (np.zeros(problem.n_resources) for _ in range(5))
-        self.duals = _Duals(
-            *arrays, settings.BLUR, settings.LEAN, settings.FADING, settings.MOST_FALL
-        )
+        arrays = (np.zeros(problem.n_resources) for _ in range(4))
+        self.duals = _Duals(*arrays, settings.BLUR, settings.LEAN, 1 / settings.EXCESS_MEMORY)
         self.due, self._reader = 0, RoundReader(problem)
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         _, demand, _, payback, scale = outlook
         estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
         recent, duals, place = self.recent, self.duals, self.recent.next_place()
-        is_due = recent.count >= self.due
-        action = _decide(
-            estimate, now, duals, recent.rows, place, demand, payback, scale, is_due, False
-        )
-        if action >= 0:
-            return action
-        # Prices move fastest while beliefs are young, and as the rounds run out.
-        self.due = recent.count + int(min(recent.count / 8, demand / 4, settings.LONGEST_WAIT))
-        duals.solved_for[:] = now.budget / demand
-        recent.solve(duals.solved_for, duals.prices, duals.blur)
-        return _decide(
-            estimate, now, duals, recent.rows, place, demand, payback, scale, False, True
-        )
+        given = estimate, now, duals, recent.rows, place, demand, payback, scale
+        if recent.count >= self.due:
+            # Prices move fastest while beliefs are young, and as the rounds run out.
+            self.due = recent.count + int(min(recent.count / 8, demand / 8, settings.LONGEST_WAIT))
+            _decide(*given, False)
+            recent.solve(now.budget / demand, duals.prices, duals.blur)
+        return _decide(*given, True)
 
     def shadow_prices(self) -> Array:
         return self.duals.prices
@@ -86,10 +75,9 @@ def _decide(
     demand: float,
     payback: float,
     scale: float,
-    is_due: bool,
-    is_fresh: bool,
+    is_final: bool,
 ) -> int:
-    """Remember the request, and give an action; or −1 if the prices must be solved for first."""
+    """Remember the request, and give an action if the prices are final."""
     means, prices, noise = estimate.means, duals.leaning, np.inf
     for arm in range(len(means)):
         noise = min(noise, estimate.variances[arm, 0])
@@ -99,10 +87,9 @@ def _decide(
             # The second term gives a price of 0 something to start from.
             lean = duals.lean * duals.excess[r] / size * (prices[r] + math.sqrt(noise) / size)
             prices[r] = max(prices[r] + lean, 0.0)
-        is_due |= now.budget[r] / demand < (1 - duals.most_fall) * duals.solved_for[r]
     hopeful_outcomes(estimate, now, prices, demand, payback, scale)
     remember(tables[place], now.hopes, now.mask)
-    if is_due and not is_fresh:
+    if not is_final:
         return -1
     for r in range(len(prices)):
         prices[r] *= blur_at(place, duals.blur)
