@@ -18,6 +18,7 @@ PAGES = (
     "rl_cost",
     "batching",
     "pacer",
+    "ablation",
     "leaderboard",
     "hindsight",
     "tables",

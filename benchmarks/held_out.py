@@ -44,6 +44,13 @@ _MORE = {
     "changing-table": SuiteProblem("", "BwK-Table-v0", {"changes": [{"at": 1000, "swap": [0, 5]}]}),
     "first-price": SuiteProblem("", "BwK-AdLog-v0", {"payment": "first"}, episodes=2),
     "tight-bids": SuiteProblem("", "BwK-AdLog-v0", {"budget": 600}),
+    "smooth-pricing": SuiteProblem("", "BwK-Pricing-v0", {"instance": "nonlinear"}, episodes=40),
+    "rising-auction": SuiteProblem(
+        "",
+        "BwK-Auction-v0",
+        {"context_probs": [[0.45, 0.45, 0.1, 0, 0, 0]] * 18 + [[0, 0, 0, 0.2, 0.4, 0.4]] * 6},
+        episodes=60,
+    ),
     "changing-auction": SuiteProblem("", "BwK-Auction-v0", {"instance": "distinct"}, episodes=60),
 }
 

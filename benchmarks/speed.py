@@ -6,13 +6,16 @@ and the two timings of one turn share it.
 
 import functools
 import itertools
+import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -115,6 +118,31 @@ def start_up() -> Iterator[Comparison]:
         yield Comparison(f"First decision of `{name}`, {kind}", python(code), *peer)
 
 
+def compiling() -> None:
+    """Two first uses in a new process, with an empty cache and after `bwk warm`."""
+    uses = {
+        "The README's first example": "import gymnasium, bwk_gym; "
+        "env = gymnasium.make('BwK-Stochastic-v0'); "
+        "bwk_gym.rollout(env, bwk_gym.make_agent('pacer', env))",
+        "An allocator's first decision": "import tempfile; from bwk_gym.live import Allocator; "
+        "Allocator.create(tempfile.mkdtemp() + '/a.db', arms=['no', 'yes'], fallback='no', "
+        "budget=9, most_cost=1, requests=99, sample={'x': [1.5, 2, 4]}).decide({'x': 1})",
+    }
+    bwk = shutil.which("bwk", path=Path(sys.executable).parent) or "bwk"
+
+    def seconds(cache: str, *command: str) -> str:
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            return f"{process(*command)():.1f}"
+
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [["`bwk warm --agent pacer`", seconds(folder, bwk, "warm", "--agent", "pacer"), "–"]]
+        for number, (name, code) in enumerate(uses.items()):
+            caches = f"{folder}/empty-{number}", folder
+            rows.append([name, *(seconds(cache, sys.executable, "-c", code) for cache in caches)])
+    columns = ["From a new process", "Seconds with an empty cache", "After `bwk warm`"]
+    put_table("speed-compiling", pd.DataFrame(rows, columns=columns))
+
+
 def lp_timers() -> tuple[Timer, Timer]:
     rng = np.random.default_rng(0)
     rewards, limits = rng.random(10), np.array([2500, 2500, 2500, 10_000.0])
@@ -213,3 +241,4 @@ def main() -> None:
 if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
         main()
+        compiling()

@@ -55,17 +55,17 @@ _SETTINGS: list[tuple[str, Any, tuple[str, ...]]] = [
 _OTHERS: list[tuple[str, Any, tuple[str, ...]]] = [
     (
         "The reserve",
-        mock.patch.object(Reserve, "is_needed", lambda *_: False),
+        mock.patch.object(Reserve, "is_needed", return_value=False),
         (*_TABLES, "restocked"),
     ),
     (
         "Counting unanswered decisions",
-        mock.patch.object(PendingDecisions, "begin", lambda *_: None),
+        mock.patch.object(PendingDecisions, "begin", return_value=None),
         ("delay", "late-table"),
     ),
     (
         "Telling the steps of a day apart",
-        mock.patch.object(dynamic, "_distinctness", lambda *_: 0.0),
+        mock.patch.object(dynamic, "_distinctness", return_value=0.0),
         ("rising-auction",),
     ),
 ]

@@ -12,7 +12,7 @@ from bwk_gym.envs import ENVIRONMENTS
 from bwk_gym.envs.base import budget_env
 from bwk_gym.rollout import rollout
 from bwk_gym.support import checks
-from bwk_gym.vector import make_vec
+from bwk_gym.vector.making import make_vec
 
 # Each brings out code that the default of its environment does not need.
 _VARIANTS: list[tuple[str, dict[str, Any]]] = [

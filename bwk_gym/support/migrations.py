@@ -1,7 +1,7 @@
 """Bringing what an older release stored up to date, so that agents and plans know only today's.
 
-A step works on plain records, and never calls an agent's code, which will change. So the numbers here
-are those of the old formats, and must stay as they are.
+A step works on plain records, and never calls an agent's code, which will change. So the numbers
+here are those of the old formats, and must stay as they are.
 """
 
 from typing import Any

@@ -17,7 +17,8 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
     share spent of any budget, so an episode's costs add up to that share, and the limit is 1.
 
     An overdraft spends nothing, so by consumption alone no policy would ever break the limit. One
-    of any resource therefore costs what was left of the limit, and a further `overdraft_cost` times the limit.
+    of any resource therefore costs what was left of the limit, and a further `overdraft_cost`
+    times the limit.
 
     >>> env = SafetyCost(gym.make("BwK-LMMP-v0", budget=500), resource=0)
     >>> env.reset(seed=0)[1]["cost"], env.step(0)[4]["cost"] > 0, env.cost_limit

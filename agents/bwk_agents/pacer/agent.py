@@ -47,7 +47,8 @@ class Pacer(BaseAgent):
 
     belief: str | type[Belief] | None = None
     """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"beta"`, `"logistic"`,
-    `"market"`, a subclass of `Belief`, or a name given to `register`. The default suits the problem's structure.
+    `"market"`, a subclass of `Belief`, or a name given to `register`. The default suits the
+    problem's structure.
     """
     planner: str | type[Planner] | None = None
     """How the budget is paced: `"lp"`, `"prices"`, `"dynamic"`, `"network"`, a subclass of

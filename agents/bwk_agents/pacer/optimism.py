@@ -74,8 +74,8 @@ def hopeful_outcomes(
 ) -> None:
     """Fill `now.hopes` with the point of each confidence ellipsoid that has most net reward.
 
-    Raising the reward and lowering every cost, each by its own bound, would explore far more. A dear
-    arm has fewer pulls to come, and so gets less optimism. No hope makes a cost negative.
+    Raising the reward and lowering every cost, each by its own bound, would explore far more. A
+    dear arm has fewer pulls to come, and so gets less optimism. No hope makes a cost negative.
     """
     means, variances, counts = estimate
     for arm in range(len(means)):

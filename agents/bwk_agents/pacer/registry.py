@@ -46,8 +46,8 @@ _BUILT_IN = frozenset([*BELIEFS, *PLANNERS])
 def register(name: str, part: type[Belief] | type[Planner]) -> None:
     """Give your own subclass of `Belief` or `Planner`, `part`, a `name` that Pacer will accept.
 
-    A Pacer that holds it can then be saved and used live. Every process that loads one must register
-    the part first. The class must list what it learns in `saved`, even if that is nothing.
+    A Pacer that holds it can then be saved and used live. Every process that loads one must
+    register the part first. The class must list what it learns in `saved`, even if that is nothing.
     """
     kinds = [
         known

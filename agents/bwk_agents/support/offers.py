@@ -25,7 +25,7 @@ def past_requests(problem: Problem) -> Array:
 
 
 class RecentOffers:
-    """Remembered requests, which stand for those to come. It starts from the unlabelled episodes."""
+    """Past requests, which stand for those to come. It starts from the unlabelled episodes."""
 
     saved = ("requests", "steps")
 

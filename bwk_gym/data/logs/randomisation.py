@@ -53,8 +53,8 @@ class Assignment:
         elif drift := self._drift(chances):
             columns.doubt_the_gains(
                 f"{drift}, so whatever else changed over time is counted as a gain. Name the day "
-                'or the stage as strata, or try propensity="estimate". If the rows were only sorted '
-                "afterwards, shuffle them instead."
+                'or the stage as strata, or try propensity="estimate". If the rows were only '
+                "sorted afterwards, shuffle them instead."
             )
 
     def estimate(self, strata: Indices) -> Chances:
