@@ -1,6 +1,7 @@
 """Files of a released format must open in every later release. Never write them again."""
 
 import json
+import lzma
 import shutil
 from pathlib import Path
 
@@ -18,14 +19,21 @@ from bwk_gym.live import Allocator
 from bwk_gym.support import saving
 from bwk_gym.support.migrations import migrate_agent
 from tests.helpers import small_env
+from tests.live.shops import ANN, APRIL, Clock
 
 STORED = Path(__file__).parent / "format_1"
+PACER_MEANS = json.loads((STORED.parent / "format_2/pacer_means.json").read_bytes())
 
 
 def holds(new, old):
     """Whether `new` has everything in `old`. It may have more."""
+    if isinstance(old, dict) and "filled" in old:  # A ring may have another size.
+        rows = [sorted(ring["rows"][: ring["filled"]].tolist()) for ring in (new, old)]
+        return rows[0] == rows[1]
     if isinstance(old, dict):
         return all(name in new and holds(new[name], part) for name, part in old.items())
+    if np.size(old) == 0:  # A format that did not have this
+        return True
     return data_equivalence(new, old, exact=True)
 
 
@@ -35,8 +43,9 @@ def holds(new, old):
 def test_a_saved_agent_opens_whole_and_plays_on(path, tmp_path):
     agent = bwk_gym.load_agent(path)
     agent.save(tmp_path / "again")
-    stored = migrate_agent(saving.read_archive(path))
-    assert holds(saving.read_archive(tmp_path / "again")["state"], stored["state"])
+    stored = saving.read_archive(path)
+    state = migrate_agent(stored["state"], agent.problem, stored["version"])
+    assert holds(saving.read_archive(tmp_path / "again")["state"], state)
     assert bwk_gym.rollout(small_env(path.parent.name, horizon=20), agent).rounds > 0
 
 
@@ -62,6 +71,30 @@ def test_a_pacer_of_format_1_predicts_from_what_it_had_learnt():
     means = agent.beliefs.estimate(obs | {"request_class": request_class}).means
     then = obs["context"] @ stored[request_class]["coefficients"]
     assert abs(means - then).mean() < 0.15 * then.mean()
+
+
+@pytest.mark.parametrize(("name", "then"), PACER_MEANS.items())
+def test_a_pacer_of_format_2_predicts_what_its_own_release_did(name, then):
+    agent = bwk_gym.load_agent(STORED.parent / f"format_2/agents/{name}.bwk")
+    obs, _ = small_env(name.split("/")[0], horizon=20).reset(seed=5)
+    estimate = agent.beliefs.estimate(obs)
+    is_tried = np.isfinite(agent.beliefs.ceilings(estimate)).all(axis=1)  # The rest is a guess.
+    assert is_tried.any()
+    np.testing.assert_allclose(estimate.means[is_tried], np.array(then)[is_tried], atol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("agent", ["pacer", "thompson-lp", "dual-descent"])
+def test_a_live_agent_of_schema_1_goes_on_from_its_snapshot(agent, tmp_path, monkeypatch):
+    """Only "5 off" worked, and only in the north."""
+    packed = (STORED.parent / f"live/schema_1_{agent}.db.xz").read_bytes()
+    (tmp_path / "a.db").write_bytes(lzma.decompress(packed))
+    monkeypatch.delattr("bwk_gym.live.replica.Replica._relearnt")
+    with Allocator.open(tmp_path / "a.db", clock=Clock(APRIL + 6000)) as shop:
+        assert len(shop.log()) == 1050
+        arms = [shop.decide(ANN | {"region": each}).arm for each in ["north", "south"] * 30]
+        assert arms[::2].count("5 off") > 18
+        assert arms[1::2].count("5 off") < 5
 
 
 def test_the_regressions_of_format_2_become_the_one_that_all_their_rows_would_have_made():

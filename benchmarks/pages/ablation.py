@@ -73,11 +73,12 @@ _OTHERS: list[tuple[str, Any, tuple[str, ...]]] = [
 
 def publish() -> None:
     trials, usual, rows = held_out.trials(), dict[str, Any](), []
-    switches = [
+    switches: list[Any] = [
         (f"`{name}`", f"{off}", mock.patch.object(settings, name, off), problems)
         for name, off, problems in _SETTINGS
     ]
-    for label, off, patch, problems in switches + [(name, "–", *rest) for name, *rest in _OTHERS]:
+    switches += [(name, "–", *rest) for name, *rest in _OTHERS]
+    for label, off, patch, problems in switches:
         usual |= {name: held_out.shares(trials[name]) for name in problems if name not in usual}
         with patch:
             losses = {name: usual[name] - held_out.shares(trials[name]) for name in problems}

@@ -9,10 +9,12 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import kernel, state_kernel
 from bwk_gym.support.moments import welford
+from bwk_gym.support.saving import saves
 
 _welford = kernel(welford)
 
 
+@saves("pulls", "averages", "squares", "extremes")
 class _State(NamedTuple):
     pulls: Array  # (J, K)
     averages: Array  # (J, K, 1 + m)
@@ -23,8 +25,6 @@ class _State(NamedTuple):
     noise_prior: float
     most_over_average: float
 
-    saved = ("pulls", "averages", "squares", "extremes")  # type: ignore[misc]
-
 
 class ArmMeans(Model):
     """The prior is as wide as the outcomes seen so far, so their unit does not matter.
@@ -34,12 +34,21 @@ class ArmMeans(Model):
     prior narrows to a few times its average, and it takes as many times more pulls to outweigh it.
     """
 
-    def __init__(self, n_classes: int, n_arms: int, scales: Array, **settings: float) -> None:
+    def __init__(
+        self,
+        n_classes: int,
+        n_arms: int,
+        scales: Array,
+        noise_prior: float,
+        most_over_average: float,
+    ) -> None:
         shape = n_classes, n_arms, len(scales)
         checks.fits_in_memory("n_classes × n_arms × n_resources", np.prod(shape, dtype=float))
         super().__init__(n_classes, (0, 0), n_arms, len(scales))
         sums = np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape), np.zeros((2, len(scales)))
-        self.state = _State(*sums, scales, np.full(max(len(scales) - 1, 1), np.inf), **settings)
+        self.state = _State(
+            *sums, scales, np.full(max(len(scales) - 1, 1), np.inf), noise_prior, most_over_average
+        )
 
     def forget(self, arm: int, worth: Forgetting) -> None:
         pulls, _, squares, *_ = self.state

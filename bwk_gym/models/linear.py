@@ -8,11 +8,13 @@ from bwk_gym.models.least_squares import REFACTOR_EVERY, add_row, refactor
 from bwk_gym.models.model import Batch, Model, Prediction
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import state_kernel
+from bwk_gym.support.saving import saves
 
 # Units are set afresh when a feature is this many times its unit, so that the inverse stays exact.
 _MOST_UNITS = 30.0
 
 
+@saves("grams", "moments", "inverses", "coefficients", "counts", "squares", "units", "sizes")
 class _State(NamedTuple):
     """With a first axis over the regressions."""
 
@@ -27,8 +29,6 @@ class _State(NamedTuple):
     scales: Array
     scaled: Array  # (K + 1, d): room for a request in its units, and for a direction
     known_variance: float
-
-    saved = ("grams", "moments", "inverses", "coefficients", "counts", "squares", "units", "sizes")  # type: ignore[misc]
 
 
 class LinearModel(Model):

@@ -10,6 +10,7 @@ from bwk_gym.models.model import Batch, Forgetting, Model, Prediction
 from bwk_gym.models.shrinkage import Regression, add_pull
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import inner_kernel, state_kernel
+from bwk_gym.support.saving import saves
 
 # Slopes are fitted again once the pulls have grown by this share, or by this many.
 _REFIT_GROWTH, _LONGEST_WAIT = 0.08, 256
@@ -27,6 +28,7 @@ class Settings(NamedTuple):
     slope_uncertainty: float
 
 
+@saves("fit", "spent", "largest", "priors")
 class _State(NamedTuple):
     fit: Regression
     spent: Array  # (K, m)
@@ -41,8 +43,6 @@ class _State(NamedTuple):
     scales: Array
     values: Array  # Room for a pull's features and outcomes
     settings: Settings
-
-    saved = ("fit", "spent", "largest", "priors")  # type: ignore[misc]
 
 
 class SharedEffects(Model):

@@ -7,19 +7,21 @@ nothing. The fit is coordinate ascent on a posterior that is independent between
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import inner_kernel, kernel, summing_kernel
+from bwk_gym.support.saving import saves
 
 _SIZES = np.array([0.0, 0.03, 0.07, 0.15, 0.3, 0.7])
 # Before any evidence, the sizes count as having occurred this often: shared, then an arm's own.
 _PRIOR = np.array([[3.0, 1.0, 0.6, 0.3, 0.15, 0.05], [3.0, 1.0, 0.5, 0.2, 0.07, 0.02]])
 
 
+@saves()
 class Regression(NamedTuple):
     """It keeps sums about each arm's own means, so time and memory grow linearly in the arms."""
 
@@ -36,23 +38,13 @@ class Regression(NamedTuple):
     tallies: Array
     """How often each size occurs."""
 
-    saved = (
-        "counts",
-        "weights",
-        "centres",
-        "scatters",
-        "slopes",
-        "slope_variances",
-        "noises",
-        "tallies",
-    )  # type: ignore[misc]
-
     @classmethod
     def blank(cls, n_arms: int, dim: int, n_outcomes: int) -> Self:
         width, slopes = dim + n_outcomes, (n_outcomes, n_arms, dim)
         checks.fits_in_memory("A regression for each arm, at dim²,", n_arms * width**2)
         sums = n_arms, n_arms, (n_arms, width), (n_arms, width, width)
-        return cls(*map(np.zeros, (*sums, slopes, slopes, slopes[:2], (n_outcomes, *_PRIOR.shape))))
+        shapes: Any = *sums, slopes, slopes, slopes[:2], (n_outcomes, *_PRIOR.shape)
+        return cls(*map(np.zeros, shapes))
 
     def forget(self, weights: Array) -> None:
         """Let each arm's means be worth at most `weights` pulls. Its slopes stay."""

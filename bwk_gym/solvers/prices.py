@@ -27,7 +27,7 @@ def best_at_prices(outcomes: Array, prices: Array, mask: Mask) -> int:
             surplus -= prices[resource] * outcomes[arm, 1 + resource]
         if surplus > largest and mask[arm]:
             best, largest = arm, surplus
-    return best
+    return int(best)
 
 
 @kernel

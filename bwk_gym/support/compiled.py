@@ -100,6 +100,8 @@ def state_kernel(function: Function) -> Function:
     compiled: Any = _compile(function, _nrt=False, fastmath={"reassoc"})
     kinds = [each.annotation for each in inspect.signature(function).parameters.values()]
 
+    target: Callable[..., Any]
+
     def first_call(*arguments: Any) -> Any:
         nonlocal target
         pairs = zip(kinds, arguments, strict=True)

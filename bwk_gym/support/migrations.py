@@ -68,16 +68,17 @@ def _belief(old: Record, problem: Problem) -> tuple[str, Record]:
     if "ridges" in old:
         return "linear", {"model": _linear_model(old, problem)}
     if "regression" in old:
-        fit = old["regression"] | {"slope_variances": old["regression"]["doubts"]}
+        fit = old["regression"]
+        fit["slope_variances"] = fit.pop("doubts")
         priors = np.vstack([old["priors"], np.full(problem.n_arms, old["between"])])
         state = {"fit": fit, "spent": old["spent"], "largest": old["largest"], "priors": priors}
-        return "per-arm", {"model": {"state": state, "wait": fit["wait"]}}
+        return "per-arm", {"model": {"state": state, "wait": fit.pop("wait")}}
     return "beta" if "own" in old else "logistic" if "waves" in old else "market", old
 
 
 def _planner(old: Record, problem: Problem) -> tuple[str, Record]:
     if "programme" in old:
-        return "lp", old
+        return "lp", {name: old[name] for name in ("programme", "prices")}
     if "requests" in old:
         rings = {name: _ring(old[name], old["n_seen"]) for name in ("requests", "steps")}
         return "dynamic", {

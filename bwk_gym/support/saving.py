@@ -10,8 +10,9 @@ that a change of those defaults damages no file.
 
 import io
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bwk_gym.support.atomic import write_atomically
 
 FORMAT = "bwk-gym agent"
 FORMAT_VERSION = 3
+Class = TypeVar("Class", bound=type)
 
 
 class Format(NamedTuple):
@@ -31,6 +33,16 @@ class Format(NamedTuple):
     @property
     def noun(self) -> str:
         return self.name.removeprefix("bwk-gym ")
+
+
+def saves(*names: str) -> Callable[[Class], Class]:
+    """Set `saved` on a named tuple, whose body may hold only fields. The default is all."""
+
+    def mark(cls: Any) -> Any:
+        cls.saved = names or cls._fields
+        return cls
+
+    return mark
 
 
 def _saved_names(part: Any) -> list[str]:

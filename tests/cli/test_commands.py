@@ -102,3 +102,17 @@ def test_an_interrupted_command_continues_where_it_stopped(bwk, workspace, stop)
         pd.read_csv(f"{out}/results.csv").drop(columns="seconds") for out in ("out", "whole")
     )
     pd.testing.assert_frame_equal(resumed, whole)
+
+
+def test_warm_plays_the_named_agent_wherever_it_fits(bwk, monkeypatch):
+    played = []
+    monkeypatch.setattr(
+        sys.modules["bwk_gym.cli.warm"],
+        "rollout",
+        lambda env, agent, **_: played.append(env.spec.id),
+    )
+    assert bwk("warm --agent pacer")[0] == 0
+    assert set(played) == set(ENV_IDS)
+    code, _, error = bwk("warm --agent pacr")
+    assert code == 2
+    assert "pacer" in error

@@ -212,3 +212,14 @@ def test_it_routes_as_well_as_the_simulated_pacer(real_data):
     score, used = routed(table, 6.637e-4, [env._order], 0)
     assert score >= simulated - 0.01
     assert used <= 1
+
+
+def test_dual_descent_spreads_its_budget_over_a_busy_day(path, clock):
+    shop = create(path, clock, agent="dual-descent", period="day", budget=500, requests=200)
+    for _ in range(800):
+        decision = shop.decide()
+        shop.report(decision.key, float(decision.arm != "none"), PRICES[decision.arm])
+        clock.now += DAY / 801
+    costs = shop.log()["cost"]
+    assert costs[:200].sum() < 300
+    assert costs.sum() > 450

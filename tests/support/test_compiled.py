@@ -54,3 +54,9 @@ def test_a_cache_that_cannot_be_written_is_done_without(fresh_kernel, monkeypatc
     monkeypatch.setattr("os.replace", full_disk)
     assert not fresh_kernel()
     assert not fresh_kernel()
+
+
+def test_a_change_to_any_of_our_kernels_empties_the_cache(fresh_kernel, monkeypatch):
+    assert (fresh_kernel(), fresh_kernel()) == (False, True)
+    monkeypatch.setattr("bwk_gym.support.compiled._digest_of_kernels", lambda: 1)
+    assert (fresh_kernel(), fresh_kernel()) == (False, True)

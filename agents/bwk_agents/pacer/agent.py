@@ -154,9 +154,12 @@ class Pacer(BaseAgent):
     def _assemble(self, belief: Any, planner: Any) -> None:
         self.beliefs: Belief = build("belief", belief, self.problem, self.rng)
         self.plans: Planner = build("planner", planner, self.problem, self.rng)
-        self.parts = {"belief": name_of(self.beliefs), "planner": name_of(self.plans)}
+        self._name_parts()
         is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(planner, str)
         self._starts_blind = is_ours and not self.problem.payoffs_known
+
+    def _name_parts(self) -> None:
+        self.parts = {"belief": name_of(self.beliefs), "planner": name_of(self.plans)}
 
     def _fit_to_state(self, state: dict[str, Any]) -> dict[str, Any]:
         """A file names its parts, so it opens whatever the defaults have become."""
@@ -166,6 +169,7 @@ class Pacer(BaseAgent):
 
     def _saved_arguments(self) -> dict[str, Any]:
         arguments = super()._saved_arguments()
+        self._name_parts()  # One may have been registered since.
         for kind, name in self.parts.items():
             if not name:
                 raise ValueError(

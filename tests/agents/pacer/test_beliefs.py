@@ -7,8 +7,9 @@ from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
 import bwk_gym
-from bwk_agents.pacer.optimism import deviations, hopeful_outcomes
-from tests.helpers import play
+from bwk_agents.pacer import Estimate
+from bwk_agents.pacer.optimism import Round, deviations, hopeful_outcomes
+from tests.helpers import ENV_IDS, play, small_env
 
 
 def taught(env, belief, rounds):
@@ -97,7 +98,9 @@ def test_no_point_of_the_ellipsoid_is_more_hopeful(seed):
     rng = np.random.default_rng(seed)
     means, variances, prices = 10 + rng.random((1, 4)), rng.random((1, 4)), rng.random(3)
     counts = np.array([9.0])
-    hopeful = hopeful_outcomes(means, variances, counts, prices, 1000.0, 1.0)
+    hopeful = np.zeros((1, 4))
+    now = Round(np.ones(3), np.ones(2, np.int8), hopeful, 1.0, False)
+    hopeful_outcomes(Estimate(means, variances, counts), now, prices, 1.0, 1000.0, 1.0)
     axes = deviations(counts, 1000.0, 1.0) * np.sqrt(variances / counts)
     directions = rng.standard_normal((2000, 4))
     surface = means + axes * directions / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -127,3 +130,13 @@ def test_a_few_free_pulls_do_not_prove_that_a_rare_cost_never_comes():
     outcomes = [[(1, 1)] * 10 + [(1, 0)] * 990, [(1, 0)] * 20]
     assert 0.005 < after_pulls(outcomes)[1, 1] < 0.02
     assert after_pulls(outcomes, left=0.0)[1, 1] == 0
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_batch_is_estimated_as_its_requests_are_one_by_one(env_id):
+    belief, steps, _ = taught(small_env(env_id), None, 60)
+    requests = [obs for obs, *_ in steps[-7:]]
+    each = [[part.copy() for part in belief.estimate(obs)] for obs in requests]
+    batch = {key: np.stack([obs[key] for obs in requests]) for key in requests[0]}
+    for together, alone in zip(belief.estimates(batch), zip(*each, strict=True), strict=True):
+        np.testing.assert_allclose(together, np.concatenate(alone), rtol=1e-9, atol=1e-12)

@@ -2,7 +2,6 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from bwk_agents.estimators.shrunk import _SIZES, ShrunkRegression, _posterior
 
 import bwk_gym
 from benchmarks import generated_tables
@@ -14,35 +13,6 @@ def of_best_mix(env, seeds=range(3)):
     results = [bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env, s), s) for s in seeds]
     assert all(result.rounds == env.unwrapped.problem.horizon for result in results)
     return np.mean([result.reward for result in results]) / env.unwrapped.static_optimum()
-
-
-def test_one_features_posterior_is_the_gaussian_mixture_written_out():
-    rng = np.random.default_rng(0)
-    precisions, seen, odds = 100 * rng.random(4), rng.normal(0.1, 0.2, 4), rng.random((2, 6))
-    weights, means, squares = [], [], []
-    for (i, shared), (j, own) in ((a, b) for a in enumerate(_SIZES) for b in enumerate(_SIZES)):
-        prior = shared**2 + own**2 * np.eye(4)
-        total = prior + np.diag(1 / precisions)
-        gain = prior @ np.linalg.inv(total)
-        density = np.exp(-seen @ np.linalg.solve(total, seen) / 2) / np.linalg.det(total) ** 0.5
-        weights.append(odds[0, i] * odds[1, j] * density)
-        means.append(gain @ seen)
-        squares.append(np.diag(prior - gain @ prior) + means[-1] ** 2)
-    mean, variance = np.zeros(4), np.zeros(4)
-    _posterior(precisions, precisions * seen, odds, np.zeros((2, 6)), mean, variance)
-    np.testing.assert_allclose(mean, np.average(means, 0, weights))
-    np.testing.assert_allclose(variance + mean**2, np.average(squares, 0, weights))
-
-
-def test_real_effects_are_found_and_useless_ones_are_shrunk():
-    rng, fit = np.random.default_rng(0), ShrunkRegression(3, 20, 1)
-    truth = np.zeros((3, 20))
-    truth[:, 0], truth[:, 1] = 1, [-1, 0, 1]
-    for index, x in enumerate(rng.standard_normal((900, 20))):
-        fit.update(index % 3, x, np.array([5 * (index % 3) + truth[index % 3] @ x + rng.normal()]))
-    np.testing.assert_allclose(fit.slopes[0, :, :2], truth[:, :2], atol=0.2)
-    assert np.sqrt((fit.slopes[0, :, 2:] ** 2).mean()) < 300**-0.5 / 3  # Of least squares' error
-    np.testing.assert_allclose(fit.noises, 1, atol=0.25)
 
 
 def test_features_pay_where_arms_have_specialities():

@@ -11,11 +11,13 @@ from bwk_agents.pacer.parts import Belief, Estimate, Outlook
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import state_kernel
+from bwk_gym.support.saving import saves
 
 PROBE_EVERY = 8  # Rounds, so that looking costs little
 _RISE, _FALL = range(2)
 
 
+@saves("sums", "credit", "recency")
 class _Evidence(NamedTuple):
     sums: Array
     """For each arm, outcome and test: the evidence of a rise, and of a fall."""
@@ -33,8 +35,6 @@ class _Evidence(NamedTuple):
     fading: float
     budget_ratio: float
     promise: float
-
-    saved = ("sums", "credit", "recency")  # type: ignore[misc]
 
 
 class ChangeDetector:

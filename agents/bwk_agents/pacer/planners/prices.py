@@ -12,8 +12,10 @@ from bwk_gym import Problem
 from bwk_gym.solvers.prices import RecentRequests, best_at_prices, blur_at, remember
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import state_kernel
+from bwk_gym.support.saving import saves
 
 
+@saves("prices", "excess", "cost_sizes")
 class _Duals(NamedTuple):
     prices: Array
     excess: Array
@@ -25,8 +27,6 @@ class _Duals(NamedTuple):
     blur: float
     lean: float
     fading: float
-
-    saved = ("prices", "excess", "cost_sizes")  # type: ignore[misc]
 
 
 class PricePlanner(Planner):
@@ -41,8 +41,10 @@ class PricePlanner(Planner):
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
         self.recent = RecentRequests(settings.REQUESTS_KEPT, problem.n_arms, problem.n_resources)
-        arrays = (np.zeros(problem.n_resources) for _ in range(4))
-        self.duals = _Duals(*arrays, settings.BLUR, settings.LEAN, 1 / settings.EXCESS_MEMORY)
+        prices, excess, sizes, leaning = np.zeros((4, problem.n_resources))
+        self.duals = _Duals(
+            prices, excess, sizes, leaning, settings.BLUR, settings.LEAN, 1 / settings.EXCESS_MEMORY
+        )
         self.due, self._reader = 0, RoundReader(problem)
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
