@@ -47,6 +47,7 @@ class Model(ABC):
     ) -> None:
         self._n_classes, self._n_arms = n_classes, n_arms
         self._request = Batch(np.zeros(1, np.int64), np.zeros((1, *shape)))
+        self._own_features = self._request.features
         self._prediction = blank_prediction(n_arms, n_outcomes)
         self._outcome, self._surprises = np.zeros(n_outcomes), np.zeros(n_outcomes)
 
@@ -92,9 +93,9 @@ class Model(ABC):
     def _take(self, request_class: int, features: Any, arm: int = 0, outcome: Any = None) -> None:
         if not (0 <= request_class < self._n_classes and 0 <= arm < self._n_arms):
             raise ValueError(f"There is no class {request_class} with an arm {arm}; check both.")
-        classes, own = self._request
-        classes[0] = request_class
+        if self._n_classes > 1:
+            self._request.classes[0] = request_class
         if features is not None:
-            own[0] = features
+            self._own_features[...] = features
         if outcome is not None:
             self._outcome[...] = outcome

@@ -17,6 +17,7 @@ _REFIT_GROWTH, _LONGEST_WAIT = 0.08, 256
 # A cost of 0 has no logarithm, so this share of the arm's mean cost is added first.
 _COST_FLOOR = 0.05
 _MOST_LOG_SHIFT = 3.0  # A wild feature must not make a cost overflow.
+_LEAST_MARGIN = 1.5  # However many pulls it has had, an arm may cost more than it ever did.
 _MEAN, _OFFSET, _NOISE, _BETWEEN = range(4)
 
 
@@ -26,6 +27,8 @@ class Settings(NamedTuple):
     quiet_pulls: float
     dearer_may_be_better: bool
     slope_uncertainty: float
+    log_cost_variance: float
+    ceiling_margin: float
 
 
 @saves("fit", "spent", "largest", "priors")
@@ -173,7 +176,7 @@ def _standardise(state: _State, request: Batch, arm: int, outcome: Array, surpri
 
 @inner_kernel
 def _set_levels(state: _State, arm: int) -> None:
-    fit, priors = state.fit, state.priors
+    fit, priors, settings = state.fit, state.priors, state.settings
     (n_learnt, n_arms, dim), n, weight = fit.slopes.shape, fit.counts[arm], fit.weights[arm]
     average, borrowed = fit.centres[arm, dim], priors[_NOISE, arm] / priors[_BETWEEN, arm]
     level = average + borrowed / (weight + borrowed) * (
@@ -197,9 +200,10 @@ def _set_levels(state: _State, arm: int) -> None:
         # The features multiply a cost by more than 1 on average, and the mean has to stand.
         inflation = math.exp(min(max(explained, 0.0), squares) / n / 2)
         state.levels[arm, index] = state.spent[arm, index - 1] / weight / inflation
-        state.errors[arm, index] = squares / (n + 1) / weight
-        largest = state.largest[arm, index - 1]
-        state.ceilings[arm, index - 1] = largest if largest else state.scales[index] / n
+        state.errors[arm, index] = (squares + 2 * settings.log_cost_variance) / (n + 1) / weight
+        largest = state.largest[arm, index - 1] or state.scales[index] / n
+        margin = math.exp(settings.ceiling_margin * math.sqrt(state.errors[arm, index]))
+        state.ceilings[arm, index - 1] = min(largest * max(margin, _LEAST_MARGIN), max(largest, state.scales[index]))
 
 
 @state_kernel

@@ -13,8 +13,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _MOST_NUMBERS_KEPT, _FEWEST_KEPT = 2**18, 64
 
 
-@kernel
-def best_at_prices(outcomes: Array, prices: Array, mask: Mask) -> int:
+def _best(outcomes: Array, prices: Array, mask: Mask) -> int:
     """The first allowed arm with the most reward net of priced consumption.
 
     It is the skip, K, if none has more than 0, unless the mask has no skip or forbids it.
@@ -28,6 +27,9 @@ def best_at_prices(outcomes: Array, prices: Array, mask: Mask) -> int:
         if surplus > largest and mask[arm]:
             best, largest = arm, surplus
     return int(best)
+
+
+best_at_prices, _best_at_prices = kernel(_best), inner_kernel(_best)
 
 
 @kernel
@@ -75,7 +77,7 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
     everything, blurred = np.ones(n_arms + 1, np.int8), np.empty(len(prices))
     spent, is_known = np.empty(len(prices)), False
     for r in range(len(prices)):
-        low, high, step = -1.0, np.inf, 1.05
+        low, high, step = -1.0, np.inf, 1.015
         for _ in range(60):
             if not is_known:
                 spent.fill(0.0)
@@ -83,7 +85,7 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
                     table, factor = tables[request % size], blur_at(request % size, blur)
                     for each in range(len(prices)):
                         blurred[each] = factor * prices[each]
-                    arm = best_at_prices(table, blurred, everything)
+                    arm = _best_at_prices(table, blurred, everything)
                     for each in range(len(prices) if arm < n_arms else 0):
                         spent[each] += table[arm, 1 + each]
             is_known = True
@@ -91,7 +93,7 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
                 low = prices[r]
             else:
                 high = prices[r]
-            if high <= 1.01 * max(low, 0.0):
+            if high <= 1.016 * max(low, 0.0):
                 break
             if low > 0 and high < np.inf:
                 prices[r] = math.sqrt(low * high)

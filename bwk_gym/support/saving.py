@@ -5,7 +5,7 @@ from its problem and arguments, then puts those attributes back. Their names are
 the format: renaming one needs a new `FORMAT_VERSION` and a step in `migrations.py`.
 Attributes in `saved_if_set` are left out while they are None, so a class can add one freely.
 A class whose parts or sizes come from defaults has `_fit_to_state`, which sees the state first, so
-that a change of those defaults damages no file.
+that a change of those defaults damages no file. One that derives more from its state has `_restored`.
 """
 
 import io
@@ -82,6 +82,8 @@ def restore(part: Any, state: Any, any_shape: bool = False) -> Any:
             value = restore(getattr(part, name), state[name], any_shape)
             if not isinstance(part, tuple):  # The arrays of a kernel's state were filled in place.
                 setattr(part, name, value)
+        if hasattr(part, "_restored"):
+            part._restored()
     else:
         return state
     return part

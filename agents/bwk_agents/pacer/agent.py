@@ -81,8 +81,12 @@ class Pacer(BaseAgent):
             safe, has_untried = outlook, False
             if self._reserve.is_needed(obs["budget"]):
                 awaits_stock = problem.restocked and bool(self.stock.is_awaited(obs).any())
-                safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
-            action = self.plans.choose(obs, belief, safe)
+                belief._held = obs, (estimate := belief.estimate(obs))
+                safe, has_untried = self._reserve.narrow(obs, belief, estimate, outlook, awaits_stock)
+            try:
+                action = self.plans.choose(obs, belief, safe)
+            finally:
+                belief._held = None, None
             if has_untried:  # One trial at a time is enough to learn a cost.
                 idle = outlook.mask[:-1] & (pending.counts == 0)
                 action = self._reserve.trial(idle, self.rng.random(), action)

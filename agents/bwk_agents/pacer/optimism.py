@@ -29,10 +29,12 @@ class Round(NamedTuple):
     hopes: Array
     enough: float
     counts_affordable_pulls: bool
+    scales_costs: bool
+    """Whether hope divides a cost, and so never makes an arm free, or is subtracted from it."""
 
 
 class RoundReader:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, scales_costs: bool = False) -> None:
         self._shape = problem.n_arms, 1 + problem.n_resources
         mask = np.ones(problem.n_actions, np.int8)
         self.round = Round(
@@ -41,13 +43,14 @@ class RoundReader:
             np.zeros(self._shape),
             settings.ENOUGH,
             settings.COUNTS_AFFORDABLE_PULLS,
+            scales_costs,
         )
         self._trusted: Estimate | None = None
 
     def read(self, estimate: Estimate, outlook: Outlook) -> Estimate:
         """Copy the outlook, and give the estimate as a kernel needs it."""
-        budget, mask, *_ = self.round
-        budget[...], mask[...] = outlook.budget, outlook.mask
+        now = self.round
+        now.budget[...], now.mask[...] = outlook.budget, outlook.mask
         if estimate is not self._trusted:
             checked = checked_estimate(estimate, self._shape)
             if checked is not estimate:
@@ -90,4 +93,6 @@ def hopeful_outcomes(
         now.hopes[arm, 0] = means[arm, 0] + reach * variances[arm, 0]
         for r in range(len(now.budget)):
             cost, drop = means[arm, 1 + r], reach * prices[r] * variances[arm, 1 + r]
+            if now.scales_costs and cost > 0:
+                drop *= cost / (cost + drop)
             now.hopes[arm, 1 + r] = max(cost - drop, min(cost, 0.0))

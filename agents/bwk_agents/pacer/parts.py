@@ -1,7 +1,7 @@
 """The two parts of Pacer, and what passes between them."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Belief(_Part):
 
     awaited: Array | None = None
     """While some decisions are unanswered: how many, for each arm."""
+    _held: tuple[Any, Any] = (None, None)
+    """Within one choice: the observation, and the estimate that Pacer already has for it."""
 
     @abstractmethod
     def estimate(self, obs: Observation) -> Estimate:
@@ -88,7 +90,8 @@ class Belief(_Part):
         means, variances, counts = estimate
         spreads = np.sqrt(variances[:, 1:] * (1 + 1 / counts[:, None]))
         most: Array = means[:, 1:] + _SAFE_DEVIATIONS * spreads
-        return most.clip(max=2 * self.problem.cost_scale)
+        # Noise may pass the scale, which matters where an overdraft would forfeit a delivery.
+        return most.clip(max=(1 + self.problem.restocked) * self.problem.cost_scale)
 
 
 class Planner(_Part):

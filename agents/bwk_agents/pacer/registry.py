@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bwk_agents.pacer.beliefs.beta import BetaBelief
+from bwk_agents.pacer.beliefs.blended import ForestBelief
 from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
 from bwk_agents.pacer.beliefs.linear import LinearBelief
 from bwk_agents.pacer.beliefs.logistic import LogisticBelief
@@ -25,6 +26,7 @@ BELIEFS: dict[str, type[Belief]] = {
     "gaussian": GaussianBelief,
     "linear": LinearBelief,
     "per-arm": PerArmBelief,
+    "forest": ForestBelief,
     "beta": BetaBelief,
     "logistic": LogisticBelief,
     "market": MarketBelief,
@@ -76,7 +78,7 @@ def default_belief(problem: Problem) -> str:
         case BiddingStructure():
             return "market"
         case RequestStructure():
-            return "per-arm"
+            return "forest" if problem.contextual else "per-arm"
     return "linear" if problem.contextual else "gaussian"
 
 

@@ -6,6 +6,8 @@ ENOUGH = 1 / 25
 """Optimism fades once an arm has been tried for about this share of its pulls to come."""
 COUNTS_AFFORDABLE_PULLS = True
 """An arm has only as many pulls to come as the budget can pay for."""
+HOPE_SCALES_COSTS = True
+"""At shadow prices, optimism divides a cost, and so never makes an arm look free."""
 FEW_ARMS = 10.0
 """More featureless arms than this share the rounds to come, as under the MOSS index."""
 BID_OPTIMISM = 0.25
@@ -28,8 +30,19 @@ EXCESS_MEMORY = 200.0
 
 LEAST_STAKE = 0.1
 """One pull may always risk this share of what is left, even where nothing is to spare."""
-TRIAL_SHARE = 0.1
-"""While a known arm earns, an untried one is tried only if it should cost at most this share."""
+END_MARGIN = 1.0
+"""This share of what the end of an episode will leave unspendable is kept out of the pace."""
+
+# Trials of arms whose cost is unknown
+
+LEAST_RETURN = 1.25
+"""A trial's expected gain must be at least so many times its expected loss."""
+OVERDRAFT_LOSS = 0.3
+"""Beyond what it forfeits, an overdraft counts as this loss in the logarithm of the reward."""
+DEAREST_COST = 1 / 16
+"""The dearest arm's mean cost is supposed to be at least this share of the largest single cost."""
+COST_SPAN = 6.0
+"""Before any is known, the logarithms of the arms' costs are supposed to span this much."""
 
 # Change
 
@@ -70,6 +83,10 @@ DEARER_MAY_BE_BETTER = True
 """A table's prior means lie on a line in the logarithm of the arms' costs."""
 SLOPE_UNCERTAINTY = 0.25
 """What uncertainty about a slope counts for, since a pull on any request may resolve it."""
+LOG_COST_VARIANCE = 0.5
+"""The variance of the logarithm of a table's cost starts from two observations of this."""
+CEILING_MARGIN = 3.0
+"""An arm may cost more than it ever has, by this many standard errors of that logarithm."""
 BORROWED_TRIALS = 20.0
 """The most trials that an offer's step of the day borrows from its neighbours."""
 WAVES = 48
@@ -78,3 +95,9 @@ MARKET_MEMORY = 3000.0
 """Over so many auctions, old ones fade. It was not chosen on held-out rows."""
 FORECAST_ERROR = 0.2
 """Both forecasts of demand start as if they had been this far out for a tenth of an episode."""
+
+# Trees
+
+HEAD_START, ERROR_MEMORY, LOCAL_DOUBT, CSTART = 5.0, 500.0, 0.2, 1.0
+TREES, SPLITS_TRIED, PULLS_KEPT, REGROWTH = 10, 6, 8192, 0.5
+PARENT_WORTH = 1.5, 4.0, 0.3

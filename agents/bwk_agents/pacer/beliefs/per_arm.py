@@ -13,6 +13,7 @@ from bwk_gym.support.aliases import Array, Observation
 
 class PerArmBelief(OutcomeBelief):
     model: SharedEffects
+    kind = SharedEffects
 
     def new_model(self, scales: Array) -> SharedEffects:
         problem = self.problem
@@ -23,8 +24,10 @@ class PerArmBelief(OutcomeBelief):
             settings.QUIET_PULLS,
             settings.DEARER_MAY_BE_BETTER,
             settings.SLOPE_UNCERTAINTY,
+            settings.LOG_COST_VARIANCE,
+            settings.CEILING_MARGIN,
         )
-        return SharedEffects(
+        return self.kind(
             problem.n_arms, self._end - 1, problem.reward_range, scales, not self._states_costs, own
         )
 
@@ -34,7 +37,10 @@ class PerArmBelief(OutcomeBelief):
         return None if is_met else "features that describe the request"
 
     def request(self, obs: Observation) -> tuple[Any, Any]:
-        return 0 * obs["request_class"], obs["context"][..., :1, 1 : self._end]
+        context = obs["context"]
+        if context.ndim == 2:
+            return 0, context[0, 1 : self._end]
+        return [0] * len(context), context[:, :1, 1 : self._end]
 
     def ceilings(self, estimate: Estimate) -> Array:
         return estimate.means[:, 1:].copy() if self._states_costs else self.model.cost_ceilings()

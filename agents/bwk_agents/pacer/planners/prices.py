@@ -45,7 +45,8 @@ class PricePlanner(Planner):
         self.duals = _Duals(
             prices, excess, sizes, leaning, settings.BLUR, settings.LEAN, 1 / settings.EXCESS_MEMORY
         )
-        self.due, self._reader = 0, RoundReader(problem)
+        # No price could hold back an arm that hope had made free.
+        self.due, self._reader = 0, RoundReader(problem, settings.HOPE_SCALES_COSTS)
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         _, demand, _, payback, scale = outlook
