@@ -32,7 +32,11 @@ def environments(table: pd.DataFrame) -> list[gym.Env[Any, Any]]:
     scores, costs = (table.filter(regex=rf"^{kind}\|") for kind in ("score", "cost"))
     prices = {name.removeprefix("cost|"): cost for name, cost in costs.iloc[0].items()}
     is_class = np.allclose(scores.sum(axis=1), 1)
-    usual = (scores.to_numpy() * costs).sum(axis=1) if is_class else costs.iloc[:, scores.mean().argmax()]
+    usual = (
+        (scores.to_numpy() * costs).sum(axis=1)
+        if is_class
+        else costs.iloc[:, scores.mean().argmax()]
+    )
     arguments = {
         "path": table,
         "reward": "score|{arm}",

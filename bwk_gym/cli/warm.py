@@ -5,6 +5,7 @@ import warnings
 from typing import Annotated, Any
 
 import gymnasium as gym
+import numpy as np
 import typer
 
 from bwk_gym.agent import agent_arguments, agent_names, make_agent, unmet_need
@@ -41,4 +42,9 @@ def warm(
             lanes = make_vec(env, 2)
             lanes.reset(seed=0)
             lanes.step([0, 0])
+    if not agent:
+        from bwk_gym.models.tree_arrays import TreeArrays
+
+        stump = np.zeros((1, 3), np.int64), np.zeros(1), np.zeros(1), np.zeros(1, np.int64)
+        TreeArrays(*stump)(np.zeros((1, 1)))  # Plans need it.
     print(f"Done in {time.perf_counter() - started:.0f} s.")

@@ -50,6 +50,9 @@ class Replica:
             learner.learn(arm, context, rng.random(), settings.most_cost[arm])
         if learner.traits.saved is None or learner.traits.carry_over is None:
             raise ValueError(f"{settings.agent} cannot be stored; derive it from BaseAgent.")
+        pack(
+            saving.snapshot(learner)
+        )  # What cannot be stored must not wait for the first snapshot.
         self.is_rehearsed = True
 
     def current(self, journal: Journal, outlook: tuple[list[float], float]) -> LiveAgent:

@@ -19,7 +19,6 @@ class Settings(NamedTuple):
     """For about how many pulls an error counts."""
     local_doubt: float
     """The variance of an arm's mean where it was never tried, in units of the noise."""
-    cost_start: float
 
 
 @saves("weights", "products", "tallies")
@@ -45,7 +44,9 @@ class Blend(SharedEffects):
 
     saved = ("mix", "experts")
 
-    def consult(self, experts: Experts, reward_range: tuple[float, float], settings: Settings) -> Self:
+    def consult(
+        self, experts: Experts, reward_range: tuple[float, float], settings: Settings
+    ) -> Self:
         n_opinions, n_learnt, n_arms = experts.opinions.shape
         self.experts, self._linear = experts, blank_prediction(n_arms, len(self.state.scales))
         self.mix = _State(
@@ -152,8 +153,7 @@ def _score(state: _State, arm: int, outcomes: Array) -> None:
         for one in range(len(errors)):
             for other in range(len(errors)):
                 products[one, other] = fading * products[one, other] + errors[one] * errors[other]
-        start = state.settings.cost_start if outcome else state.settings.head_start
-        _exchange(weights, products, start * products[0, 0] / count)
+        _exchange(weights, products, state.settings.head_start * products[0, 0] / count)
 
 
 @inner_kernel

@@ -46,7 +46,9 @@ class Forest(Experts):
         super().__init__(n_arms, dim, n_outcomes, settings.kept, settings.regrowth)
         fitting = max(_MOST_SUMS // (settings.trees * (n_outcomes + 1) * n_arms), _FEWEST_NODES)
         shape = settings.trees, min(self._kept, fitting, np.iinfo(NODE["left"]).max)
-        sums = np.zeros((*shape, n_outcomes + 1, n_arms), np.float32)  # More of them fit in a cache.
+        sums = np.zeros(
+            (*shape, n_outcomes + 1, n_arms), np.float32
+        )  # More of them fit in a cache.
         self._trees = Trees(np.zeros(shape, NODE), sums)
         self._trees.nodes["is_telling"][:, 0] = True
         self._sample, self._due = Sample.blank(self.pulls.rows, self._trees, settings.tries), 0
@@ -121,7 +123,9 @@ def _predict(trees: Trees, descent: _Descent, features: Array) -> None:
             ignorance[arm] += (shares[2, arm] / depth) ** 2 * (1 / n_trees)
             for outcome in range(n_outcomes):
                 for expert in range(2):
-                    opinions[1 + expert, outcome, arm] += means[expert, outcome, arm] * (1 / n_trees)
+                    opinions[1 + expert, outcome, arm] += means[expert, outcome, arm] * (
+                        1 / n_trees
+                    )
 
 
 @inner_kernel
@@ -138,12 +142,19 @@ def _start(sums: Array, means: Array, together: float) -> None:
 
 @inner_kernel
 def _descend(sums: Array, means: Array, shares: Array, settings: Settings) -> None:
-    alone, together, (_, n_outcomes, n_arms) = settings.parent_alone, settings.parent_together, means.shape
+    alone, together, (_, n_outcomes, n_arms) = (
+        settings.parent_alone,
+        settings.parent_together,
+        means.shape,
+    )
     weight = settings.parent_shared
     for arm in range(n_arms):
         count = sums[n_outcomes, arm]
         both = 1 / ((alone + count) * (together + count))
-        shares[0, arm], shares[1, arm] = alone * (together + count) * both, together * (alone + count) * both
+        shares[0, arm], shares[1, arm] = (
+            alone * (together + count) * both,
+            together * (alone + count) * both,
+        )
         shares[2, arm] += shares[0, arm]
         weight += shares[1, arm] * count
     for outcome in range(n_outcomes):

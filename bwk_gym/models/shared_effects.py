@@ -203,7 +203,9 @@ def _set_levels(state: _State, arm: int) -> None:
         state.errors[arm, index] = (squares + 2 * settings.log_cost_variance) / (n + 1) / weight
         largest = state.largest[arm, index - 1] or state.scales[index] / n
         margin = math.exp(settings.ceiling_margin * math.sqrt(state.errors[arm, index]))
-        state.ceilings[arm, index - 1] = min(largest * max(margin, _LEAST_MARGIN), max(largest, state.scales[index]))
+        state.ceilings[arm, index - 1] = min(
+            largest * max(margin, _LEAST_MARGIN), max(largest, state.scales[index])
+        )
 
 
 @state_kernel

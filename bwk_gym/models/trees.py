@@ -70,9 +70,7 @@ class Sample(NamedTuple):
 
 
 @state_kernel
-def grow(
-    trees: Trees, tree: int, sample: Sample, first: int, last: int, since: Indices
-) -> None:
+def grow(trees: Trees, tree: int, sample: Sample, first: int, last: int, since: Indices) -> None:
     """Grow `tree` level by level, on the pulls from `first` to `last`, and fill in its sums.
 
     Those leave out each arm's pulls before `since`. The same pulls always give the same tree.
@@ -115,7 +113,12 @@ def grow(
 @inner_kernel
 def _prepare(sample: Sample, first: int, last: int) -> None:
     """Sort by arm. The targets are the reward and the costs' logarithms, with a variance of 1."""
-    pulls, (rows, arms), starts, n = sample.pulls, (sample.numbers[0], sample.numbers[1]), sample.starts, last - first
+    pulls, (rows, arms), starts, n = (
+        sample.pulls,
+        (sample.numbers[0], sample.numbers[1]),
+        sample.starts,
+        last - first,
+    )
     starts.fill(0)
     for number in range(first, last):
         starts[int(pulls[number % len(pulls), -1]) + 1] += 1
@@ -167,7 +170,12 @@ def _draw_splits(sample: Sample, low: int, high: int) -> int:
 def _best_split(sample: Sample, low: int, high: int, n_splits: int) -> int:
     """All the splits are scored in one pass over the pulls."""
     pulls, numbers, targets, features, cuts = sample[:5]
-    (own, every), gains, n_outcomes, start = (sample.tallies[0], sample.tallies[1]), sample.gains, len(targets), low
+    (own, every), gains, n_outcomes, start = (
+        (sample.tallies[0], sample.tallies[1]),
+        sample.gains,
+        len(targets),
+        low,
+    )
     sample.tallies.fill(0.0)
     gains.fill(0.0)
     for i in range(low, high):

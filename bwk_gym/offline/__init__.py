@@ -6,12 +6,14 @@ from bwk_gym.offline.evaluation import Estimate, compare, evaluate
 from bwk_gym.offline.fitting import fit_plan
 from bwk_gym.offline.plan import Plan, load_plan
 from bwk_gym.offline.replaying import Replay, replay
+from bwk_gym.offline.rules import Rule
 
 __all__ = [
     "Estimate",
     "Log",
     "Plan",
     "Replay",
+    "Rule",
     "compare",
     "evaluate",
     "fit_plan",

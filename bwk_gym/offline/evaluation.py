@@ -8,7 +8,7 @@ import numpy as np
 
 from bwk_gym.data.logs.chances import sums_by
 from bwk_gym.data.logs.log import Log, require_log
-from bwk_gym.data.logs.model import cross_fit
+from bwk_gym.data.logs.model import OutcomeModel, cross_fit, fit_regressors
 from bwk_gym.offline.intervals import effective_size, least_margin, margins, usual_surprises
 from bwk_gym.offline.policies import FEW_ROWS, Weighted, weigh
 from bwk_gym.support import checks
@@ -82,7 +82,8 @@ def _estimate(log: Log, policies: list[Any], method: str, model: Any, seed: int 
     if model is not None and method != "dr":
         raise ValueError(f"Only method='dr' uses a model; leave it out for {method!r}.")
     sides = list(map(functools.partial(weigh, log), policies))
-    predictions = cross_fit(log, seed, model).predictions if method == "dr" else None
+    fit: Any = OutcomeModel.fit if model is None else functools.partial(fit_regressors, model)
+    predictions = cross_fit(log, seed, fit).predictions if method == "dr" else None
     terms, surprises = _terms(log, sides[0], method, predictions)
     weights = sides[0].weights
     if len(sides) == 2:

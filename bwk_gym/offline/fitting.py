@@ -2,22 +2,27 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bwk_gym.data.logs.chances import sums_by
 from bwk_gym.data.logs.log import Log, require_log
-from bwk_gym.data.logs.model import FOLDS, OutcomeModel, cross_fit
+from bwk_gym.data.logs.model import FOLDS, cross_fit
+from bwk_gym.data.logs.plan_model import PlanModel
 from bwk_gym.data.reading.notes import listing
 from bwk_gym.offline.curves import budget_grid, cost_corrections, gain_curve, single_arms, suffixes
 from bwk_gym.offline.intervals import effective_size
 from bwk_gym.offline.judging import Judge
 from bwk_gym.offline.plan import Plan
 from bwk_gym.offline.policies import MOST_UNCOVERED
+from bwk_gym.offline.rules import fit_segments, rule_curve
 from bwk_gym.offline.wording import amounts
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.support.regressors import regressor_of
 from bwk_gym.support.seeding import generator
 
 STEPS = FOLDS + 2
@@ -32,6 +37,7 @@ def fit_plan(
     log: Log,
     budget_per_request: Any = None,
     *,
+    model: Any = None,
     seed: int | None = 0,
     progress: Callable[[], object] | None = None,
 ) -> Plan:
@@ -41,6 +47,8 @@ def fit_plan(
     - `log`: a `Log`, from `read_log`, with a control.
     - `budget_per_request`: a budget to put on the curve and in `summary()`. With several resources
       it also sets their proportions along the curve.
+    - `model`: a scikit-learn regressor, of which a copy predicts each arm's reward. By default, it
+      is a ridge regression, with boosted trees added as far as unseen rows bear them out.
     - `seed`: draws the folds.
     - `progress`: a function that is called after each model, and after the curve.
     """
@@ -56,15 +64,23 @@ def fit_plan(
         warnings.warn(note, stacklevel=2)
 
     progress = progress or (lambda: None)
-    fitted = cross_fit(log, seed, progress=progress)
-    model = OutcomeModel.fit(log, np.arange(len(log)))
+    regressor, encoder = (
+        model if model is None else regressor_of(model),
+        log.encoder.with_codes(log.table),
+    )
+    if len(encoder.parts) > len(log.encoder.parts):
+        log = replace(log, encoder=encoder, features=encoder.transform(log.table))
+    fitted = cross_fit(
+        log, seed, partial(PlanModel.fitted, seed=seed, regressor=regressor), progress
+    )
+    model = PlanModel.of_all_rows(log, fitted.models, regressor)
     progress()
     judge = Judge(log, fitted, control, is_usable, coverage, generator(seed, "plan"))
     arms = single_arms(judge)
     costs = arms[[f"spend{suffix}" for suffix in suffixes(log.resources)]].to_numpy()[is_usable]
     budgets = budget_grid(costs, wanted)
     corrections = cost_corrections(judge, budgets)
-    curve = gain_curve(judge, budgets, corrections)
+    curve = gain_curve(judge, budgets, corrections).join(rule_curve(judge, budgets))
     progress()
     squares = sums_by(log.actions, judge.surprises[:, 1:] ** 2)
     predicted = sums_by(log.actions, log.outcomes[:, 1:] - judge.surprises[:, 1:])
@@ -89,6 +105,7 @@ def fit_plan(
         corrections=corrections,
         dispersions=squares / np.where(predicted > 0, predicted, np.inf),
         doubts=log.doubts,
+        segments=fit_segments(log, model, np.arange(len(log)), control, is_usable),
     )
 
 

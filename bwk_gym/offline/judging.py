@@ -39,11 +39,12 @@ class Judge:
         self.scores -= self.scores[:, [self.control]]
         self._gains_by_fold = [self.scores[rows, :, 0] for rows in self.fitted.folds]
 
-    def plans(self, budgets: Array) -> Any:
+    def plans(self, budgets: Array, predictions: Array | None = None) -> Any:
         """(B, n) arms. Each fold has its own share of a budget, so folds are never compared."""
+        predictions = self.fitted.predictions if predictions is None else predictions
         actions = np.empty((len(budgets), len(self.log)), np.int16)
         for rows in self.fitted.folds:
-            outcomes = over_control(self.fitted.predictions[rows], self.control, self.is_usable)
+            outcomes = over_control(predictions[rows], self.control, self.is_usable)
             actions[:, rows] = list(allocate(outcomes, budgets * len(rows), self.control, self.rng))
         return actions
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bwk_gym.data.features.encoder import FeatureEncoder
-from bwk_gym.data.logs.model import OutcomeModel
-from bwk_gym.data.logs.ridge import Basis
+from bwk_gym.data.logs.plan_model import PlanModel
 from bwk_gym.data.reading.notes import doubt
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
@@ -16,6 +15,8 @@ from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
 from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.evaluation import one_or_many
+from bwk_gym.offline.rules import Rule, rule_at
+from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Indices, PathLike
@@ -23,7 +24,7 @@ from bwk_gym.support.migrations import migrate_plan
 from bwk_gym.support.seeding import generator
 
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
-FORMAT = saving.Format("bwk-gym plan", 2)
+FORMAT = saving.Format("bwk-gym plan", 3)
 _MOST_DRIFT = 0.35  # Of the mean of an encoded feature, which is 0 in the log.
 _TABLES = ("curve", "single_arms")
 _TUPLES = ("arms", "resources", "notes", "doubts")
@@ -44,7 +45,8 @@ class Plan:
     curve: pd.DataFrame
     """A row for each `budget`, all for one request and judged on unseen rows: the `gain` over the
     control between `low` and `high`; the `untargeted_gain` of the best mix that ignores features;
-    their difference, `lift`; and the `spend`. The last three have 95% limits too."""
+    their difference, `lift`; and the `spend`. The last three have 95% limits too, as has the
+    `rule_gain` of `rule()`."""
     single_arms: pd.DataFrame
     """The gain and spend of giving one arm to everyone, beside its rows and their plain mean."""
     budget_per_request: Array
@@ -53,7 +55,7 @@ class Plan:
     """Reasons to doubt the plan, and what it assumes."""
     encoder: FeatureEncoder
     """Turns customers' columns into features, as it did for the log."""
-    model: OutcomeModel
+    model: PlanModel
     """The regressions that predict each arm's reward and cost."""
     is_usable: Any
     """(K,): whether the log holds enough of an arm for the plan to give it."""
@@ -63,6 +65,8 @@ class Plan:
     """(K, m): the variance of a cost over its mean, which gives a spend its interval."""
     doubts: tuple[str, ...] = ()
     """Those of the notes which say that the gains may be false. The summary leads with them."""
+    segments: Segments | None = None
+    """The few groups of people from which `rule()` is made."""
 
     def __repr__(self) -> str:
         return f"<Plan for {len(self.arms)} arms>"
@@ -105,16 +109,7 @@ class Plan:
         which it was, under `"targeted"`, and repeat any warnings under `"notes"`. `seed` breaks
         ties among rows that look alike.
         """
-        table = customers if isinstance(customers, Table) else read_table(customers)
-        total, features = self._amounts("budget", budget), self.encoder.transform(table)
-        notes, drift = self.encoder.unseen(table), abs(features.mean(axis=0))
-        if drift.max(initial=0) > _MOST_DRIFT + 4 / np.sqrt(len(table)):
-            name = self.encoder.feature_names[drift.argmax()]
-            notes.append(
-                f"These rows are unlike the log's, above all in {name!r}, so the plan's gain may "
-                "not hold for them; check that column's units and spellings."
-            )
-        notes = [doubt(table.source, note) for note in notes]
+        total, (table, features, notes) = self._amounts("budget", budget), self._read(customers)
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
         actions, spend, margin = self.choose(features, total, targeted, seed)
@@ -132,11 +127,37 @@ class Plan:
         assigned.attrs |= {"targeted": bool(targeted), "notes": tuple(notes)}
         return assigned
 
+    def predict(self, customers: Any) -> pd.DataFrame:
+        """What each arm is predicted to gain and cost over the control, for each of `customers`.
+
+        The columns are `gain|ARM`, and `cost|ARM` or, with several resources, `RESOURCE|ARM`. An
+        arm that the plan never gives has NaN. A DataFrame keeps its index.
+        """
+        (table, features, _), control = self._read(customers), self.arms.index(self.control)
+        outcomes = over_control(self.model(features), control, self.is_usable)
+        outcomes[:, ~self.is_usable] = np.nan
+        kinds = "gain", *(self.resources if len(self.resources) > 1 else ["cost"])
+        names = [f"{kind}|{arm}" for kind in kinds for arm in self.arms]
+        predicted = pd.DataFrame(outcomes.swapaxes(1, 2).reshape(len(table), -1), columns=names)
+        if not isinstance(customers, pd.DataFrame):
+            return predicted
+        predicted = predicted.set_axis(table.row_numbers - 1).reindex(range(len(customers)))
+        return predicted.set_axis(customers.index)
+
+    def rule(self, budget_per_request: Any = None) -> Rule:
+        """A `Rule` for `budget_per_request`: a few conditions in the log's own units."""
+        if self.segments is None:
+            raise ValueError("This plan is from a release that made no rules; fit it again.")
+        budget = self.budget_per_request if budget_per_request is None else budget_per_request
+        budget = self._amounts("budget_per_request", budget)
+        return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
+
     def save(self, path: PathLike) -> None:
         """Write arrays and JSON to `path`, which `load_plan` reads."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record |= {name: record[name].to_dict("list") for name in _TABLES}
-        record |= {"encoder": self.encoder.record(), "model": asdict(self.model)}
+        record |= {"encoder": self.encoder.record(), "model": self.model.record()}
+        record["segments"] = self.segments and asdict(self.segments)
         saving.write_archive(path, {"plan": record}, FORMAT)
 
     def choose(
@@ -176,6 +197,19 @@ class Plan:
         means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
         return best_mix(means, budget_per_request, self.arms.index(self.control))
 
+    def _read(self, customers: Any) -> tuple[Table, Array, list[str]]:
+        """The table, its features, and the warnings that were given about them."""
+        table = customers if isinstance(customers, Table) else read_table(customers)
+        features, notes = self.encoder.transform(table), self.encoder.unseen(table)
+        drift = abs(features[:, : self.encoder.n_plain].mean(axis=0))
+        if drift.max(initial=0) > _MOST_DRIFT + 4 / np.sqrt(len(table)):
+            name = self.encoder.feature_names[drift.argmax()]
+            notes.append(
+                f"These rows are unlike the log's, above all in {name!r}, so the plan's gain may "
+                "not hold for them; check that column's units and spellings."
+            )
+        return table, features, [doubt(table.source, note) for note in notes]
+
     def _along(self, values: Array, budget: Array) -> Array:
         """With resources in other proportions than the curve's, the scarcest sets the place."""
         budgets = self._columns("budget")
@@ -204,9 +238,8 @@ def load_plan(path: PathLike) -> Plan:
         record |= {name: pd.DataFrame(record[name]) for name in _TABLES}
         record |= {name: tuple(record[name]) for name in _TUPLES}
         record["encoder"] = FeatureEncoder.from_record(record["encoder"])
-        record["model"] = OutcomeModel(
-            **record["model"] | {"basis": Basis(**record["model"]["basis"])}
-        )
+        record["model"] = PlanModel.from_record(record["model"])
+        record["segments"] = record["segments"] and Segments(**record["segments"])
         plan = Plan(**record)
         plan.choose(np.zeros((1, len(plan.encoder.means))), plan.budget_per_request, True, 0)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:

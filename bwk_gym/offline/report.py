@@ -69,6 +69,7 @@ def write_plan(
             }
             for arm in given
         ],
+        rule=plan.rule().text.splitlines(),
         png=base64.b64encode(image).decode(),
         curve=[_curve_row(row) for row in plan.curve.iloc[1:].itertuples()],
         arms=[_arm_row(row) for row in plan.single_arms.itertuples()],

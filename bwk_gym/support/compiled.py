@@ -81,7 +81,9 @@ def inner_kernel(function: Function) -> Function:
     """One that only other kernels call, which compiles sooner without a way in from Python."""
     return cast(
         Function,
-        numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)(function),
+        numba.njit(
+            error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True
+        )(function),
     )
 
 

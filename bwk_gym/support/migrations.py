@@ -29,11 +29,17 @@ def migrate_agent(state: Record, problem: Problem, version: int) -> Record:
 
 
 def migrate_plan(archive: Record) -> Record:
-    """Format 2 sets apart the notes that put a plan's gains in doubt."""
+    """Format 2 sets apart the notes that put a plan's gains in doubt. Format 3 adds effects to the
+    ridge regression, and rules.
+    """
     plan: Record = archive["plan"]
     if archive["version"] < 2:
         openings = "The features predict the arm", "By their propensities"
         plan["doubts"] = [note for note in plan["notes"] if note.startswith(openings)]
+    if archive["version"] < 3:
+        columns = np.arange(len(plan["encoder"]["means"]))
+        plan["model"] |= {"columns": columns, "plain": columns, "coded": columns[:0], "effects": []}
+        plan["segments"] = None
     return plan
 
 

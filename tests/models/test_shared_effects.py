@@ -23,7 +23,7 @@ def test_one_features_posterior_is_the_gaussian_mixture_written_out():
 
 
 def test_real_effects_are_found_and_useless_ones_are_shrunk():
-    settings = Settings(3.0, 0.5, 100.0, True, 0.25)
+    settings = Settings(3.0, 0.5, 100.0, True, 0.25, 0.5, 3.0)
     rng, model = (
         np.random.default_rng(0),
         SharedEffects(3, 20, (-9, 20), np.ones(1), True, settings),

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bwk_agents.pacer.beliefs.blended import ForestBelief
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.filters.change import PROBE_EVERY, ChangeDetector
 from bwk_agents.pacer.filters.pending import PendingDecisions
 from bwk_agents.pacer.filters.reserve import Reserve
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
-from bwk_agents.pacer.parts import Belief, Outlook, Planner
+from bwk_agents.pacer.parts import Belief, Outlook, Planner, checked_action
 from bwk_agents.pacer.registry import (
     BELIEFS,
     PLANNERS,
@@ -23,6 +24,7 @@ from bwk_agents.pacer.registry import (
 from bwk_gym import BaseAgent
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.regressors import description_of
 
 __all__ = ["BELIEFS", "PLANNERS", "Pacer", "default_belief", "default_planner"]
 
@@ -46,9 +48,9 @@ class Pacer(BaseAgent):
     plans_past_horizon = True
 
     belief: str | type[Belief] | None = None
-    """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"beta"`, `"logistic"`,
-    `"market"`, a subclass of `Belief`, or a name given to `register`. The default suits the
-    problem's structure.
+    """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"forest"`, `"beta"`,
+    `"logistic"`, `"market"`, a subclass of `Belief`, or a name given to `register`. The default
+    suits the problem's structure.
     """
     planner: str | type[Planner] | None = None
     """How the budget is paced: `"lp"`, `"prices"`, `"dynamic"`, `"network"`, a subclass of
@@ -56,6 +58,8 @@ class Pacer(BaseAgent):
     """
     confidence_scale: float = 1.0
     """Multiplies the optimism about arms that are little known. Less means less exploration."""
+    model: Any = None
+    """A scikit-learn regressor, or its class's name, to take the place of the trees in `"forest"`."""
 
     def start(self) -> None:
         problem = self.problem
@@ -81,12 +85,13 @@ class Pacer(BaseAgent):
             safe, has_untried = outlook, False
             if self._reserve.is_needed(obs["budget"]):
                 awaits_stock = problem.restocked and bool(self.stock.is_awaited(obs).any())
-                belief._held = obs, (estimate := belief.estimate(obs))
-                safe, has_untried = self._reserve.narrow(obs, belief, estimate, outlook, awaits_stock)
+                safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
             try:
                 action = self.plans.choose(obs, belief, safe)
             finally:
                 belief._held = None, None
+            if type(action) is not int or not 0 <= action <= problem.n_arms:
+                action = checked_action(self.plans, action, problem.n_actions)
             if has_untried:  # One trial at a time is enough to learn a cost.
                 idle = outlook.mask[:-1] & (pending.counts == 0)
                 action = self._reserve.trial(idle, self.rng.random(), action)
@@ -157,6 +162,13 @@ class Pacer(BaseAgent):
 
     def _assemble(self, belief: Any, planner: Any) -> None:
         self.beliefs: Belief = build("belief", belief, self.problem, self.rng)
+        if self.model is not None:
+            if type(self.beliefs) is not ForestBelief:
+                raise ValueError(
+                    "model= needs the belief 'forest', which takes a table or log with features; "
+                    "leave model out, or write a Belief."
+                )
+            self.beliefs = ForestBelief(self.problem, self.rng, self.model)
         self.plans: Planner = build("planner", planner, self.problem, self.rng)
         self._name_parts()
         is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(planner, str)
@@ -181,4 +193,4 @@ class Pacer(BaseAgent):
                     "bwk_agents.pacer.register."
                 )
             arguments[kind] = arguments[kind] and name
-        return arguments
+        return arguments | {"model": description_of(self.model)}

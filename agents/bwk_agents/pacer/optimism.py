@@ -1,16 +1,24 @@
 """How much benefit of the doubt an arm gets."""
 
 import math
-import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bwk_agents.pacer import settings
-from bwk_agents.pacer.parts import Estimate, Outlook
+from bwk_agents.pacer.beliefs.blended import ForestBelief
+from bwk_agents.pacer.beliefs.gaussian import GaussianBelief
+from bwk_agents.pacer.beliefs.linear import LinearBelief
+from bwk_agents.pacer.beliefs.per_arm import PerArmBelief
+from bwk_agents.pacer.parts import Belief, Estimate, Outlook
 from bwk_gym import Problem
-from bwk_gym.support.aliases import Array, Mask
+from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array, Mask, Observation
 from bwk_gym.support.compiled import kernel
+
+_SOUND = frozenset(
+    [GaussianBelief, LinearBelief, PerArmBelief, ForestBelief]
+)  # They need no check.
 
 
 def deviations(counts: Any, pulls_to_come: Any, scale: float) -> Any:
@@ -45,30 +53,38 @@ class RoundReader:
             settings.COUNTS_AFFORDABLE_PULLS,
             scales_costs,
         )
-        self._trusted: Estimate | None = None
 
-    def read(self, estimate: Estimate, outlook: Outlook) -> Estimate:
-        """Copy the outlook, and give the estimate as a kernel needs it."""
+    def read(self, belief: Belief, obs: Observation, outlook: Outlook) -> Estimate:
+        """Copy the outlook, and give the belief's estimate as a kernel needs it."""
         now = self.round
         now.budget[...], now.mask[...] = outlook.budget, outlook.mask
-        if estimate is not self._trusted:
-            checked = checked_estimate(estimate, self._shape)
-            if checked is not estimate:
-                return checked
-            self._trusted = estimate
-        return estimate
+        if belief._held[0] is obs:
+            return belief._held[1]  # type: ignore[no-any-return]
+        estimate = belief.estimate(obs)
+        return estimate if type(belief) in _SOUND else self._checked(estimate)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_trusted": None}
-
-
-def checked_estimate(estimate: Any, shape: tuple[int, int]) -> Estimate:
-    """The estimate itself if it has plain arrays of floats, and else a copy that has."""
-    parts = [np.require(part, np.float64, ["C", "W", "E"]) for part in estimate]
-    if [part.shape for part in parts] != [shape, shape, shape[:1]]:
-        raise ValueError("An Estimate needs shapes (K, 1 + m), (K, 1 + m) and (K,).")
-    is_ready = type(estimate) is Estimate and all(map(operator.is_, parts, estimate))
-    return estimate if is_ready else Estimate(*parts)
+    def _checked(self, estimate: Any) -> Estimate:
+        """A copy with plain arrays of floats. A wrong number would silently close an arm."""
+        try:
+            means, variances, counts = (np.array(part, np.float64, order="C") for part in estimate)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The belief's estimate() gave {checks.show(estimate)}; return an Estimate."
+            ) from None
+        shapes, wanted = (
+            (means.shape, variances.shape, counts.shape),
+            (self._shape, self._shape, self._shape[:1]),
+        )
+        if shapes != wanted:
+            raise ValueError(f"The belief's Estimate has the shapes {shapes}; give {wanted}.")
+        if not (
+            math.isfinite(means.sum() + variances.sum()) and variances.min() >= 0 < counts.min()
+        ):
+            raise ValueError(
+                "The belief's Estimate needs finite means, finite variances of 0 or more, and counts "
+                "above 0; give an untried arm a guess, a wide variance and a count such as 0.1."
+            )
+        return Estimate(means, variances, counts)
 
 
 @kernel

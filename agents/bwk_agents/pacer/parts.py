@@ -7,6 +7,7 @@ import numpy as np
 
 from bwk_gym import Problem
 from bwk_gym.models.model import Prediction
+from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
 
 _SAFE_DEVIATIONS = 5
@@ -111,3 +112,12 @@ class Planner(_Part):
 
     def end_episode(self) -> None:
         """Get ready for a fresh budget."""
+
+
+def checked_action(planner: Planner, action: Any, n_actions: int) -> int:
+    if not isinstance(action, int | np.integer) or not 0 <= action <= planner.problem.skip:
+        raise ValueError(
+            f"{type(planner).__name__}.choose() gave {checks.show(action)}; "
+            f"return a whole number from 0 to {n_actions - 1}."
+        )
+    return int(action)

@@ -66,6 +66,8 @@ def register(name: str, part: type[Belief] | type[Planner]) -> None:
         raise ValueError(
             f"{part.__name__} would lose what it learns; list those attributes in its `saved`."
         )
+    if isinstance(part.saved, str):
+        raise ValueError(f"{part.__name__}.saved must be a tuple; write ({part.saved!r},).")
     kinds[0][name] = part
 
 
@@ -98,6 +100,10 @@ def default_planner(problem: Problem) -> str:
 def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> Any:
     known, base = _KINDS[kind]
     is_class = isinstance(given, type) and issubclass(given, base)
+    if not is_class and not isinstance(given, str):
+        raise ValueError(
+            f"{kind} must be a name or a subclass of {base.__name__}, not {checks.show(given)}."
+        )
     try:
         part = given if is_class else known[checks.one_of(kind, given, known)]
     except ValueError as error:
@@ -108,7 +114,12 @@ def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> 
         raise ValueError(
             f"The {kind} {checks.show(given)} needs {need}. Choose from: {', '.join(fitting)}."
         )
-    return part(problem, rng)
+    built = part(problem, rng)
+    if missing := [name for name in part.saved if not hasattr(built, name)]:
+        raise ValueError(
+            f"{part.__name__}.saved lists {missing[0]!r}, which it lacks; set that in __init__."
+        )
+    return built
 
 
 def name_of(part: Belief | Planner) -> str:

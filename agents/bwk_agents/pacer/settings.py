@@ -21,7 +21,7 @@ LONGEST_WAIT = 64
 """The most rounds between two solutions for the prices."""
 BLUR = 0.02
 """Each request sees the prices moved by up to this share, so that equal requests can be split."""
-LEAN = 0.01
+LEAN = 0.006
 """In between, a price rises by this share for each usual payment that is spent above the pace."""
 EXCESS_MEMORY = 200.0
 """For about how many rounds such spending counts."""
@@ -30,8 +30,8 @@ EXCESS_MEMORY = 200.0
 
 LEAST_STAKE = 0.1
 """One pull may always risk this share of what is left, even where nothing is to spare."""
-END_MARGIN = 1.0
-"""This share of what the end of an episode will leave unspendable is kept out of the pace."""
+END_MARGIN = 2.0
+"""So many times what the end of an episode may leave unspendable is kept out of the pace."""
 
 # Trials of arms whose cost is unknown
 
@@ -81,7 +81,7 @@ QUIET_PULLS = 100.0
 """How many pulls it takes to believe that an arm of a table is less noisy than the others."""
 DEARER_MAY_BE_BETTER = True
 """A table's prior means lie on a line in the logarithm of the arms' costs."""
-SLOPE_UNCERTAINTY = 0.25
+SLOPE_UNCERTAINTY = 0.1
 """What uncertainty about a slope counts for, since a pull on any request may resolve it."""
 LOG_COST_VARIANCE = 0.5
 """The variance of the logarithm of a table's cost starts from two observations of this."""
@@ -98,6 +98,19 @@ FORECAST_ERROR = 0.2
 
 # Trees
 
-HEAD_START, ERROR_MEMORY, LOCAL_DOUBT, CSTART = 5.0, 500.0, 0.2, 1.0
-TREES, SPLITS_TRIED, PULLS_KEPT, REGROWTH = 10, 6, 8192, 0.5
-PARENT_WORTH = 1.5, 4.0, 0.3
+TREES = 11
+"""How many random trees stand beside a table's regression."""
+SPLITS_TRIED = 7
+"""Each node keeps the best of so many random splits."""
+PULLS_KEPT = 8192
+"""A tree is grown on at most so many of the latest pulls."""
+REGROWTH = 0.5
+"""Each tree is grown again once its pulls have grown by this share."""
+PARENT_WORTH = 1.0, 3.0, 0.2
+"""What a node's parent is worth, in pulls: to an arm alone, to one among others, and to them all."""
+HEAD_START = 4.0
+"""The squared errors, in units of the noise, that trees must save to replace the regression."""
+ERROR_MEMORY = 1000.0
+"""For about how many pulls such an error counts."""
+LOCAL_DOUBT = 0.15
+"""The variance of an arm's mean on requests unlike any that it has had, in units of the noise."""

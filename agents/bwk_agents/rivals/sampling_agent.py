@@ -1,18 +1,20 @@
 """What the two rivals share: outcomes drawn from a posterior, and the pace of what is left."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
 from bwk_agents.rivals.offer_posterior import OfferPosterior
 from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior, TablePosterior
+from bwk_agents.rivals.regressor_posterior import RegressorPosterior
 from bwk_agents.support.masks import best_or_skip
 from bwk_gym import BaseAgent
 from bwk_gym.structures import pays_by_chance, repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
+from bwk_gym.support.regressors import description_of
 
 
 @dataclass(eq=False, kw_only=True)
@@ -28,6 +30,8 @@ class SamplingAgent(BaseAgent):
 
     confidence_scale: float = 1.0
     """Multiplies the posterior's standard deviations. At 0 the agent trusts its estimates."""
+    model: Any = None
+    """On a table or log: a scikit-learn regressor, or its class's name, in place of the ridge."""
 
     def start(self) -> None:
         problem = self.problem
@@ -115,8 +119,15 @@ class SamplingAgent(BaseAgent):
             if outlook is not None:
                 outlook.end_episode()
 
-    def _new_posterior(self) -> ArmPosterior | LinearPosterior | OfferPosterior:
+    def _saved_arguments(self) -> dict[str, Any]:
+        return super()._saved_arguments() | {"model": description_of(self.model)}
+
+    def _new_posterior(
+        self,
+    ) -> ArmPosterior | LinearPosterior | OfferPosterior | RegressorPosterior:
         problem = self.problem
+        if self.model is not None:
+            return RegressorPosterior(problem, self.model)
         if self._makes_offers:
             return OfferPosterior(problem, self.rng)
         if not problem.contextual:

@@ -77,6 +77,7 @@ class Categories:
     """A checksum of every category that was met, rare ones too. Plans of format 1 have none."""
 
     kind: ClassVar[str] = "categories"
+    most: ClassVar[int] = MOST_CATEGORIES
 
     @classmethod
     def fit(cls, name: str, values: Sequence[str]) -> Self:
@@ -87,7 +88,7 @@ class Categories:
             max(sorted(each), key=each.__getitem__): each.total() for each in spellings.values()
         }
         least = min(_LEAST_ROWS, 1 + len(values) // 10)
-        ranked = sorted(counts, key=lambda label: (-counts[label], label))[:MOST_CATEGORIES]
+        ranked = sorted(counts, key=lambda label: (-counts[label], label))[: cls.most]
         seen = np.unique([_checksum(label) for label in counts])
         return cls(name, [label for label in ranked if counts[label] >= least], seen)
 
@@ -119,11 +120,27 @@ class Categories:
         tiers: list[tuple[Callable[[str], str], dict[str, int]]] = []
         for key in (str, label_key, loose_key):
             keys = [key(_label(level)) for level in self.levels]
-            tiers.append((key, {k: place for place, k in enumerate(keys) if keys.count(k) == 1}))
+            counts = Counter(keys)
+            tiers.append((key, {k: place for place, k in enumerate(keys) if counts[k] == 1}))
         return tiers
 
     def feature_names(self) -> list[str]:
         return [f"{self.name} is {label or 'missing'}" for label in self.levels]
+
+
+@dataclass(frozen=True, eq=False)
+class Codes(Categories):
+    """For a plan: one feature that numbers the categories from 1, however many there are."""
+
+    kind: ClassVar[str] = "codes"
+    most: ClassVar[int] = 100_000
+
+    def encode(self, values: Sequence[str]) -> Array:
+        codes = {value: 1.0 + self._place(value) for value in set(values)}
+        return np.array([codes[value] for value in values])[:, None]
+
+    def feature_names(self) -> list[str]:
+        return [f"{self.name}: its code"]
 
 
 def _checksum(label: str) -> int:

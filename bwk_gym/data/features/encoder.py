@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias, get_args
 import numpy as np
 from sklearn.preprocessing import StandardScaler
 
-from bwk_gym.data.features.columns import MOST_CATEGORIES, Categories, Dates, Numbers
+from bwk_gym.data.features.columns import MOST_CATEGORIES, Categories, Codes, Dates, Numbers
 from bwk_gym.data.features.text import Text
 from bwk_gym.data.reading.kinds import are_lettered_codes
 from bwk_gym.data.reading.names import name_list
@@ -17,7 +17,7 @@ from bwk_gym.data.reading.table import Table
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
-Part: TypeAlias = Numbers | Categories | Dates | Text
+Part: TypeAlias = Numbers | Categories | Codes | Dates | Text
 
 _KINDS: dict[str, type[Part]] = {cls.kind: cls for cls in get_args(Part)}
 _MOST_DEVIATIONS = 5.0
@@ -94,15 +94,32 @@ class FeatureEncoder:
             start += len(kept)
         features -= self.means
         features /= self.scales
-        return features.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=features)
+        plain = features[:, : self.n_plain]
+        plain.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS, out=plain)
+        return features
+
+    @property
+    def n_plain(self) -> int:
+        """How many features come before the codes."""
+        return len(self.means) - sum(isinstance(part, Codes) for part in self.parts)
+
+    def with_codes(self, table: Table) -> Self:
+        """With a last feature for each column that has more categories than have their own."""
+        full = [p.name for p in self.parts if type(p) is Categories and len(p.levels) == p.most]
+        fitted = (Codes.fit(name, table.text(table.find(name))) for name in sorted(full))
+        codes = [part for part in fitted if len(part.levels) > MOST_CATEGORIES]
+        return type(self)(
+            [*self.parts, *codes],
+            self.kept + [np.zeros(1, np.int64)] * len(codes),
+            np.append(self.means, np.zeros(len(codes))),
+            np.append(self.scales, np.ones(len(codes))),
+        )
 
     def unseen(self, table: Table) -> list[str]:
         """A sentence for each column in which some rows have a category that was never met."""
         sentences = []
         for part in self.parts:
-            if isinstance(part, Categories) and (
-                new := part.unseen(table.text(table.find(part.name)))
-            ):
+            if type(part) is Categories and (new := part.unseen(table.text(table.find(part.name)))):
                 how = (
                     "that is rare or absent in the log"
                     if part.seen is None

@@ -27,20 +27,25 @@ def folds(clusters: Indices, count: int) -> Iterator[tuple[Indices, Indices]]:
         yield others, np.flatnonzero(fold_of == fold)
 
 
-def with_products(features: Array, residuals: Array, rows: Indices) -> Array:
-    """The features, and the products of two that best match each column of `residuals` on `rows`.
+def best_pairs(features: Array, residual: Array) -> Indices:
+    """(2, pairs): the products of two features that best match `residual`.
 
-    Trees are slow to find a product whose factors say nothing alone. Each comes with its sign.
+    Trees are slow to find a product whose factors say nothing alone.
     """
-    widest = np.argsort(-features[rows].std(axis=0), kind="stable")[:_MOST_MULTIPLIED]
-    factors, products = features[rows][:, widest], []
-    first, second = np.triu_indices(len(widest), 1)
-    for residual in (residuals[rows] - residuals[rows].mean(axis=0)).T:
-        weighted = factors * residual[:, None]
-        scores = (weighted.T @ factors) ** 2 / np.maximum((weighted**2).T @ factors**2, 1e-12)
-        best = np.argsort(-scores[first, second], kind="stable")[:_PRODUCTS]
-        pairs = features[:, widest[first[best]]] * features[:, widest[second[best]]]
-        products += [pairs, np.sign(pairs)]
+    widest = np.argsort(-features.std(axis=0).round(6), kind="stable")[:_MOST_MULTIPLIED]
+    factors, (first, second) = features[:, widest], np.triu_indices(len(widest), 1)
+    weighted = factors * (residual - residual.mean())[:, None]
+    scores = (weighted.T @ factors) ** 2 / np.maximum((weighted**2).T @ factors**2, 1e-12)
+    best = np.argsort(-scores[first, second], kind="stable")[:_PRODUCTS]
+    return np.array([widest[first[best]], widest[second[best]]])
+
+
+def with_products(features: Array, residuals: Array, rows: Indices) -> Array:
+    """The features, and for each column of `residuals` on `rows`, its best products and their signs."""
+    products = []
+    for residual in residuals[rows].T:
+        first, second = best_pairs(features[rows], residual)
+        products += [pairs := features[:, first] * features[:, second], np.sign(pairs)]
     return np.hstack([features, *products])
 
 

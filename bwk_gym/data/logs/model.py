@@ -11,6 +11,7 @@ from bwk_gym.data.logs.log import Log
 from bwk_gym.data.logs.ridge import Basis, fit_arms
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.regressors import regressor_of
 from bwk_gym.support.seeding import generator
 
 FOLDS = 5
@@ -23,7 +24,7 @@ Predictor = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class OutcomeModel:
-    """The built-in model, which is all arrays, so that a plan can be saved."""
+    """Ridge regressions of the rewards, and of the costs that are not fixed prices."""
 
     basis: Basis
     rewards: Array  # (K, terms)
@@ -31,11 +32,14 @@ class OutcomeModel:
     relative_costs: list[Array | None]  # For each resource, (K, terms); None where it has prices
 
     @classmethod
-    def fit(cls, log: Log, rows: Indices) -> Self:
+    def fit(cls, log: Log, rows: Indices, n_for_rewards: float = np.inf) -> Self:
+        """Rewards depend on the first `n_for_rewards` features; by default on all."""
         basis = Basis.choose(log.features, len(log.arms))
         control = None if log.control is None else log.arms.index(log.control)
         by_arm = [rows[log.actions[rows] == arm] for arm in range(len(log.arms))]
-        rewards = fit_arms(basis, log.features, log.outcomes[:, 0], by_arm, control)
+        is_used = np.arange(log.features.shape[1]) < n_for_rewards
+        features = log.features if is_used.all() else log.features * is_used
+        rewards = fit_arms(basis, features, log.outcomes[:, 0], by_arm, control)
         usual = log.prices.copy()
         relative: list[Array | None] = [None] * len(log.resources)
         for resource in np.flatnonzero(~log.is_priced):
@@ -60,16 +64,17 @@ class OutcomeModel:
         return outcomes
 
 
+def fit_one(regressor: Any, features: Array, values: Array) -> list[Any]:
+    """A fitted copy in a list, which is empty where there is too little to fit."""
+    from sklearn.base import clone
+
+    is_enough = len(values) >= _LEAST_ROWS_FOR_A_REGRESSOR and features.size and np.ptp(values)
+    return [clone(regressor).fit(features, values)] if is_enough else []
+
+
 def fit_regressors(regressor: Any, log: Log, rows: Indices) -> Predictor:
     """A copy of a scikit-learn regressor for each arm and outcome."""
-    from sklearn.base import clone, is_classifier
-
-    is_model = all(hasattr(regressor, name) for name in ("fit", "predict", "get_params"))
-    if not is_model or isinstance(regressor, type) or is_classifier(regressor):
-        raise ValueError(
-            f"model must be a scikit-learn regressor, such as Ridge(); not "
-            f"{checks.show(regressor)}."
-        )
+    regressor = regressor_of(regressor)
 
     def predict(features: Array) -> Array:
         outcomes = np.empty((len(features), len(log.arms), log.outcomes.shape[1]))
@@ -77,8 +82,7 @@ def fit_regressors(regressor: Any, log: Log, rows: Indices) -> Predictor:
             own = rows[log.actions[rows] == arm]
             for place, values in enumerate(log.outcomes[own if len(own) else rows].T):
                 outcomes[:, arm, place] = values.mean()
-                if len(own) >= _LEAST_ROWS_FOR_A_REGRESSOR and features.size and np.ptp(values):
-                    fitted = clone(regressor).fit(log.features[own], values)
+                for fitted in fit_one(regressor, log.features[own], values[: len(own)]):
                     outcomes[:, arm, place] = np.ravel(fitted.predict(features))
         if not np.isfinite(outcomes).all():
             raise ValueError("model predicted NaN or infinity; give another regressor.")
@@ -97,7 +101,10 @@ class CrossFit:
 
 
 def cross_fit(
-    log: Log, seed: int | None, regressor: Any = None, progress: Callable[[], object] = lambda: None
+    log: Log,
+    seed: int | None,
+    fit: Callable[[Log, Indices], Predictor] = OutcomeModel.fit,
+    progress: Callable[[], object] = lambda: None,
 ) -> CrossFit:
     shape = len(log), len(log.arms), log.outcomes.shape[1]
     checks.fits_in_memory("Rows × arms × outcomes", np.prod(shape, dtype=float))
@@ -105,11 +112,7 @@ def cross_fit(
     fitted = CrossFit([], [], np.empty(shape))
     for fold in range(fold_of.max() + 1):
         own, others = np.flatnonzero(fold_of == fold), np.flatnonzero(fold_of != fold)
-        model: Predictor = (
-            OutcomeModel.fit(log, others)
-            if regressor is None
-            else fit_regressors(regressor, log, others)
-        )
+        model = fit(log, others)
         fitted.predictions[own] = model(log.features[own])
         fitted.folds.append(own)
         fitted.models.append(model)
@@ -119,5 +122,7 @@ def cross_fit(
         # see what the propensities' does. A shift of all arms alike leaves every plan as it is.
         rewards = fitted.predictions[..., 0]
         left = log.outcomes[:, 0] - rewards[np.arange(len(log)), log.actions]
-        rewards += predict_residuals(log.features, left, log.clusters)[:, None]
+        rewards += predict_residuals(
+            log.features[:, np.argsort(log.encoder.feature_names)], left, log.clusters
+        )[:, None]
     return fitted

@@ -102,7 +102,8 @@ def read_log(
         whole, **described, outcomes=after_acting + columns.uses.get("the propensity", [])
     )
     encoded = encoder.transform(columns.table)
-    assignment = Assignment(columns, clusters, encoded, encoder.feature_names)
+    by_name = np.argsort(encoder.feature_names)  # So that the order of `features` changes nothing
+    assignment = Assignment(columns, clusters, encoded[:, by_name], sorted(encoder.feature_names))
     if is_modelled:
         chances = assignment.estimate(chances.strata)
     else:

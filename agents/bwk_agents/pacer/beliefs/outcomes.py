@@ -34,8 +34,6 @@ class OutcomeBelief(Belief):
         """The class and the features that the model takes, from an observation or a batch."""
 
     def estimate(self, obs: Observation) -> Estimate:
-        if obs is self._held[0]:
-            return self._held[1]
         return self._with_stated(self.model.predict_one(*self.request(obs)), obs)
 
     def estimates(self, batch: Observation) -> Estimate:

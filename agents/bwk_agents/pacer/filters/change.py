@@ -73,7 +73,7 @@ class ChangeDetector:
 
     def probe(self, obs: Observation, belief: Belief, outlook: Outlook, prices: Array) -> int:
         """An idle arm that has saved up for what a pull of it is expected to lose; or else −1."""
-        estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
+        estimate, now = self._reader.read(belief, obs, outlook), self._reader.round
         if belief.awaited is not None:  # One probe at a time is enough.
             now.mask[: len(belief.awaited)] &= belief.awaited == 0
         self.evidence.prices[...] = prices

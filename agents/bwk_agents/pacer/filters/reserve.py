@@ -35,19 +35,28 @@ class Reserve:
         return self._has_untried or any(map(operator.lt, on_hand.tolist(), self._ample))
 
     def narrow(
-        self, obs: Observation, belief: Belief, estimate: Estimate, outlook: Outlook, awaits_stock: bool
+        self, obs: Observation, belief: Belief, outlook: Outlook, awaits_stock: bool
     ) -> tuple[Outlook, bool]:
         """The outlook with only the safe arms, and whether some arm is due a trial."""
-        estimate, now = self._reader.read(estimate, outlook), self._reader.round
-        ceilings, problem = self._ceilings, self._problem
+        estimate, now = self._reader.read(belief, obs, outlook), self._reader.round
+        ceilings, problem, belief._held = self._ceilings, self._problem, (obs, estimate)
         ceilings[...], self._on_hand[...] = belief.ceilings(estimate), obs["budget"]
         if awaits_stock:
             np.minimum(ceilings, 2 * problem.cost_scale, out=ceilings)
         if problem.most_demand != 1:
             ceilings *= problem.most_demand
-        risks = ceilings, self._on_hand, outlook.demand, self._least_stake, awaits_stock, settings.END_MARGIN
+        risks = (
+            ceilings,
+            self._on_hand,
+            outlook.demand,
+            self._least_stake,
+            awaits_stock,
+            settings.END_MARGIN,
+        )
         has_untried = self._has_untried = _close_risky_arms(estimate, now, *risks)
-        is_due = has_untried and find_trials(self._trials, estimate, now, ceilings, outlook.demand, outlook.payback)
+        is_due = has_untried and find_trials(
+            self._trials, estimate, now, ceilings, outlook.demand, outlook.payback
+        )
         return Outlook(now.budget, outlook.demand, now.mask, *outlook[3:]), is_due
 
     def trial(self, is_candidate: Mask, coin: float, planned: int) -> int:

@@ -90,7 +90,13 @@ def find_trials(
 
 @inner_kernel
 def _repays(
-    trials: Trials, known: _Known, budget: Array, mean: float, error: float, demand: float, payback: float
+    trials: Trials,
+    known: _Known,
+    budget: Array,
+    mean: float,
+    error: float,
+    demand: float,
+    payback: float,
 ) -> bool:
     """The new arm's cost is guessed evenly in the logarithm, down to a step below the cheapest."""
     most = gain = 0.0
@@ -113,7 +119,9 @@ def _repays(
             loss += chance * trials.overdraft_loss * (left == 0)
             for deviation, odds in _REWARD_GUESSES:
                 more = _mixed(known, mean + deviation * error, cost, left, demand) - without
-                gain += chance * odds * math.log1p(more * payback / demand / (known.earned + without))
+                gain += (
+                    chance * odds * math.log1p(more * payback / demand / (known.earned + without))
+                )
     return gain >= trials.least_return * loss
 
 

@@ -32,7 +32,7 @@ class LPPlanner(Planner):
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         _, demand, _, payback, scale = outlook
-        estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
+        estimate, now = self._reader.read(belief, obs, outlook), self._reader.round
         lp, coin = self.programme.programme, self.rng.random()
         action = _plan(estimate, now, lp, demand, payback * self._crowding, scale, coin)
         if action < 0:

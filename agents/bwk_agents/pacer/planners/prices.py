@@ -50,7 +50,7 @@ class PricePlanner(Planner):
 
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:
         _, demand, _, payback, scale = outlook
-        estimate, now = self._reader.read(belief.estimate(obs), outlook), self._reader.round
+        estimate, now = self._reader.read(belief, obs, outlook), self._reader.round
         recent, duals, place = self.recent, self.duals, self.recent.next_place()
         given = estimate, now, duals, recent.rows, place, demand, payback, scale
         if recent.count >= self.due:

@@ -1,0 +1,80 @@
+"""Any scikit-learn regressor as an expert."""
+
+from typing import Any
+
+import numpy as np
+
+from bwk_gym.models.effects import Effect
+from bwk_gym.models.experts import Experts
+from bwk_gym.support.aliases import Array
+from bwk_gym.support.regressors import one_thread, regressor_of
+
+_KEPT, _GROWTH, _PROBES = 8192, 0.2, 32
+_LEAST_PULLS = 8
+_NEAR = 3.0  # Pulls, at which an arm is half known
+
+
+class Regressor(Experts):
+    """One copy for each outcome sees the features, and a flag for each arm.
+
+    The copies are fitted again whenever the pulls have grown by a fifth. That round waits for them.
+    """
+
+    def __init__(self, n_arms: int, dim: int, n_outcomes: int, model: Any) -> None:
+        from sklearn.base import clone
+
+        super().__init__(n_arms, dim, n_outcomes, _KEPT, _GROWTH)
+        self._model = clone(regressor_of(model))
+        # The same pulls must give the same fit, or a loaded agent would not continue exactly.
+        unseeded = (
+            k
+            for k, v in self._model.get_params().items()
+            if k.endswith("random_state") and v is None
+        )
+        self._model.set_params(**dict.fromkeys(unseeded, 0))
+        self.fitted_at, self.opinions = np.zeros(1, np.int64), np.zeros((2, n_outcomes, n_arms))
+        self._rows = np.hstack([np.zeros((n_arms, dim)), np.eye(n_arms)])
+        self._restored()
+
+    def predict(self, features: Array) -> None:
+        self._rows[:, : len(features)] = features
+        for opinion, (function, constant) in zip(self.opinions[1], self._fits, strict=True):
+            opinion[:] = function(self._rows) + constant
+        if not np.isfinite(self.opinions[1]).all():
+            raise ValueError("model predicted NaN or infinity; give another regressor.")
+
+    def forget(self, arm: int) -> None:
+        super().forget(arm)
+        self.fitted_at[0] = self.pulls.count
+        self._restored()
+
+    def _take_in(self, row: Array) -> None:
+        last = self.fitted_at.item()
+        if self.pulls.count > last + self._growth * min(last, self._kept):
+            self.fitted_at[0] = self.pulls.count
+            self._restored()
+
+    def _restored(self) -> None:
+        from sklearn.base import clone
+
+        last, (n_arms, width) = self.fitted_at.item(), self._rows.shape
+        numbers = np.arange(min(self._first_at(last), last), last)
+        pulls = self.pulls.rows[numbers % len(self.pulls.rows)]
+        pulls = pulls[numbers >= self.changed_at[pulls[:, -1].astype(np.int64)]]
+        flags, dim = np.equal.outer(pulls[:, -1], np.arange(n_arms)), width - n_arms
+        rows, self.ignorance[:] = (
+            np.hstack([pulls[:, :dim], flags]),
+            _NEAR / (_NEAR + flags.sum(axis=0)),
+        )
+        self._fits = []
+        for values in pulls[:, dim:-1].T:
+            fit = Effect(np.ones(1)), values.sum() / max(len(values), 1)
+            if len(values) >= _LEAST_PULLS and np.ptp(values):
+                try:
+                    with one_thread():
+                        fitted = clone(self._model).fit(rows, values)
+                        fit = Effect.of_regressor(np.ones(1), fitted, rows[-_PROBES:])
+                except ValueError:  # Many regressors need more rows than the first fits have.
+                    if len(values) > 25 * _LEAST_PULLS:
+                        raise
+            self._fits.append(fit)
