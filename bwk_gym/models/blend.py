@@ -14,7 +14,7 @@ from bwk_gym.support.saving import saves
 
 class Settings(NamedTuple):
     head_start: float
-    """The squared errors, in units of the noise, that experts must save to replace the regression."""
+    """The squared errors, in units of the noise, that experts must save to count in full."""
     memory: float
     """For about how many pulls an error counts."""
     local_doubt: float

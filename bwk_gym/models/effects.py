@@ -39,8 +39,8 @@ class Effect:
     def record(self) -> dict[str, Any]:
         if self.regressor is not None:
             raise ValueError(
-                f"Cannot save a plan whose model is a {type(self.regressor).__name__}, since a file "
-                "holds only lines and trees, and no pickle; use assign() now, or another model."
+                f"Cannot save a plan whose model is a {type(self.regressor).__name__}, since a "
+                "file holds only lines and trees; use assign() now, or choose another model."
             )
         return vars(self) | {"trees": self.trees and list(self.trees)}
 
@@ -48,7 +48,8 @@ class Effect:
     def from_record(cls, record: dict[str, Any], dim: int) -> Self:
         if trees := record["trees"] and TreeArrays(*record["trees"]):
             trees.check(dim + record["pairs"].shape[1])
-        return cls(**record | {"trees": trees, "regressor": None})
+        parts: dict[str, Any] = {"trees": trees, "regressor": None}
+        return cls(**record | parts)
 
     @classmethod
     def of_regressor(cls, contrast: Array, fitted: Any, probes: Array) -> tuple[Self, float]:

@@ -1,7 +1,7 @@
 """Requests with features, where each arm has its own level and its own response to them."""
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class SharedEffects(Model):
     orders of magnitude. Features act on a cost's logarithm, so a predicted cost is never negative.
     """
 
-    saved = ("wait",)
+    saved: ClassVar[tuple[str, ...]] = ("wait",)
 
     def __init__(
         self,

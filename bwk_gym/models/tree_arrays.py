@@ -69,7 +69,8 @@ class TreeArrays(NamedTuple):
 
     def __call__(self, features: Array) -> Array:
         sums = np.zeros(len(features))
-        _walk(*map(np.ascontiguousarray, (*self, features)), sums)
+        arrays: Any = map(np.ascontiguousarray, (*self, features, sums))
+        _walk(*arrays)
         return sums
 
 

@@ -24,7 +24,7 @@ _COST_FLOOR = 0.01  # Of the mean cost, which is added before taking a logarithm
 
 class Trees(NamedTuple):
     nodes: Any  # (trees, nodes) of `NODE`
-    sums: Array
+    sums: Any
     """(trees, nodes, outcomes + 1, K): of each outcome, and then the count of pulls."""
 
 

@@ -69,7 +69,7 @@ def rule_at(
     for node in np.flatnonzero(~is_leaf)[::-1]:  # Two groups that are treated alike are one.
         pair = segments.children[node]
         shares[node] = shares[pair].sum()
-        if is_leaf[pair].all() and np.allclose(*chances[pair], atol=_TINY):
+        if is_leaf[pair].all() and np.ptp(chances[pair], axis=0).max() < _TINY:
             is_leaf[node], is_leaf[pair], chances[node] = True, False, chances[pair[0]]
     for node, arm in np.argwhere((chances > _TINY) & is_leaf[:, None]).tolist():
         if arm != control:

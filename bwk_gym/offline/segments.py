@@ -89,10 +89,10 @@ def _sources(encoder: FeatureEncoder) -> list[tuple[Any, int]]:
 
 
 def _readable(encoder: FeatureEncoder) -> Indices:
-    """Numbers and categories, by name. Nobody could apply a condition on a text's or date's features."""
+    """Numbers and categories, by name. Nobody could apply a condition on the other features."""
     is_readable = np.array([type(p) in (Numbers, Categories) for p, _ in _sources(encoder)], bool)
     by_name = np.argsort(encoder.feature_names, kind="stable")
-    return by_name[is_readable[by_name]]
+    return np.asarray(by_name[is_readable[by_name]])
 
 
 def _in_own_units(encoder: FeatureEncoder, feature: int, encoded: Any) -> Any:
@@ -106,7 +106,11 @@ def _rounded(encoder: FeatureEncoder, feature: int, cut: float, encoded: Array) 
     part, place = _sources(encoder)[feature]
     if not isinstance(part, Numbers) or place:
         return cut
-    exact, usual = _in_own_units(encoder, feature, cut), (encoded <= cut).mean()
+    # The largest value at or below the cut, so that whole numbers are cut at a whole number
+    exact = _in_own_units(encoder, feature, encoded[encoded <= cut].max(initial=-np.inf)) * (
+        1 + 1e-12
+    )
+    usual = (encoded <= cut).mean()
     top = int(np.log10(max(abs(part.knots).max(), 1e-300))) + 1
     for unit in 10.0 ** np.arange(top, top - 12, -1):
         for value in unit * np.floor(exact / unit + np.array([0.0, 1.0])):
@@ -133,4 +137,5 @@ def _condition(encoder: FeatureEncoder, feature: int, low: float, high: float) -
     limits = [f"over {least}"] * bool(low > -np.inf) + [f"at most {most}"] * bool(high < np.inf)
     gap = (part.typical - encoder.means[feature]) / encoder.scales[feature]
     has_gaps = (part, 1) in _sources(encoder)
-    return f"{part.name} is {' and '.join(limits)}{' (or missing)' * bool(has_gaps and low < gap <= high)}"
+    gaps = " (or missing)" * bool(has_gaps and low < gap <= high)
+    return f"{part.name} is {' and '.join(limits)}{gaps}"

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from bwk_gym.support import checks
 
@@ -32,12 +32,12 @@ def description_of(value: Any) -> Any:
             f"Cannot save a model that holds a {name}, since a file names only scikit-learn's own "
             "classes; use those, or pickle the agent yourself."
         )
-    arguments = value.get_params(deep=False)
+    arguments = cast(Any, value).get_params(deep=False)
     return {"name": name} | {key: description_of(each) for key, each in arguments.items()}
 
 
 def one_thread() -> Any:
-    """A context in which trees are grown. On small data, more threads only get in each other's way."""
+    """A context for growing trees. On small data, more threads only get in each other's way."""
     return _threads().limit(limits=1, user_api="openmp")
 
 

@@ -5,7 +5,8 @@ from its problem and arguments, then puts those attributes back. Their names are
 the format: renaming one needs a new `FORMAT_VERSION` and a step in `migrations.py`.
 Attributes in `saved_if_set` are left out while they are None, so a class can add one freely.
 A class whose parts or sizes come from defaults has `_fit_to_state`, which sees the state first, so
-that a change of those defaults damages no file. One that derives more from its state has `_restored`.
+that a change of those defaults damages no file. One that derives more from its state has
+`_restored`.
 """
 
 import io

@@ -59,7 +59,7 @@ class Pacer(BaseAgent):
     confidence_scale: float = 1.0
     """Multiplies the optimism about arms that are little known. Less means less exploration."""
     model: Any = None
-    """A scikit-learn regressor, or its class's name, to take the place of the trees in `"forest"`."""
+    """A scikit-learn regressor, or its class's name, in place of the trees of `"forest"`."""
 
     def start(self) -> None:
         problem = self.problem

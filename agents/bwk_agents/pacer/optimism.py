@@ -81,8 +81,8 @@ class RoundReader:
             math.isfinite(means.sum() + variances.sum()) and variances.min() >= 0 < counts.min()
         ):
             raise ValueError(
-                "The belief's Estimate needs finite means, finite variances of 0 or more, and counts "
-                "above 0; give an untried arm a guess, a wide variance and a count such as 0.1."
+                "The belief's Estimate needs finite means, finite variances of 0 or more, and "
+                "counts above 0; give an untried arm a guess, a wide variance and a count of 0.1."
             )
         return Estimate(means, variances, counts)
 

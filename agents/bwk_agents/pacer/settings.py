@@ -107,7 +107,7 @@ PULLS_KEPT = 8192
 REGROWTH = 0.5
 """Each tree is grown again once its pulls have grown by this share."""
 PARENT_WORTH = 1.0, 3.0, 0.2
-"""What a node's parent is worth, in pulls: to an arm alone, to one among others, and to them all."""
+"""What a node's parent is worth, in pulls: to an arm alone, to one among others, and to all."""
 HEAD_START = 4.0
 """The squared errors, in units of the noise, that trees must save to replace the regression."""
 ERROR_MEMORY = 1000.0

@@ -41,7 +41,7 @@ def best_pairs(features: Array, residual: Array) -> Indices:
 
 
 def with_products(features: Array, residuals: Array, rows: Indices) -> Array:
-    """The features, and for each column of `residuals` on `rows`, its best products and their signs."""
+    """The features, and the best products for each column of `residuals`, with their signs."""
     products = []
     for residual in residuals[rows].T:
         first, second = best_pairs(features[rows], residual)

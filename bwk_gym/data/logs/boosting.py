@@ -1,7 +1,7 @@
 """Learning what a ridge regression leaves over, with boosted trees or a mean for each code.
 
-Both follow the R-learner of Nie and Wager (2021). For a contrast between arms, which averages 0 over
-the rows, they fit the residual by that contrast times a function of the features.
+Both follow the R-learner of Nie and Wager (2021). For a contrast between arms, which averages 0
+over the rows, they fit the residual by that contrast times a function of the features.
 """
 
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def code_means(codes: Indices, n_codes: int, targets: Array, weights: Array) -> 
 def boosted(
     features: Array, targets: Array, weights: Array, fold_of: Indices
 ) -> tuple[list[Effect], Array] | None:
-    """Trees for each fold, to be added up, and their predictions for the rows that they did not see.
+    """Trees for each fold, to be added up, and their predictions for rows that they did not see.
 
     Those predictions choose the number of trees and their scale. None if they explain nothing.
     """

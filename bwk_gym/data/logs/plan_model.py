@@ -54,7 +54,7 @@ class PlanModel(OutcomeModel):
         return model
 
     def _widen(self, log: Log, rows: Indices, rng: np.random.Generator) -> None:
-        """For each contrast between the arms: add the codes' means, and let trees challenge the ridge.
+        """For each contrast between arms: add the codes' means, and let trees challenge the ridge.
 
         What all arms share is different. There the trees only fit what the ridge has left.
         """
@@ -109,7 +109,7 @@ class PlanModel(OutcomeModel):
 
     @classmethod
     def _ridge(cls, log: Log, rows: Indices, has_codes: bool) -> Self:
-        """Its bends and products go to the features that matter most, whatever their given order."""
+        """Its bends and products go to the features that matter most, in any given order."""
         encoder = log.encoder
         kinds = [part for part, kept in zip(encoder.parts, encoder.kept, strict=True) for _ in kept]
         is_code = np.array([isinstance(part, Codes) for part in kinds], bool)
@@ -160,7 +160,8 @@ class PlanModel(OutcomeModel):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         effects = [Effect.from_record(each, len(record["plain"])) for each in record["effects"]]
-        return cls(**record | {"basis": Basis(**record["basis"]), "effects": effects})
+        parts: dict[str, Any] = {"basis": Basis(**record["basis"]), "effects": effects}
+        return cls(**record | parts)
 
 
 def _shares(log: Log) -> Array:

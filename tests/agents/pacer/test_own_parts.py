@@ -101,3 +101,30 @@ def test_every_planner_stands_behind_the_reserve(planner, real_data):
     path = real_data / "routing/three-models.csv.gz"
     env = gym.make("BwK-Table-v0", path=path, budget_per_request=2.345e-4, **arguments)
     assert share(env, "pacer", planner=planner) > 0.85
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda e: e._replace(counts=e.counts - 1), "counts above 0"),
+        (lambda e: e._replace(means=e.means * np.nan), "finite means"),
+        (lambda e: e._replace(variances=-e.variances), "variances of 0 or more"),
+        (lambda e: e._replace(means=e.means[:, 0]), r"has the shapes \(\(6,\)"),
+        (lambda e: None, "return an Estimate"),
+    ],
+)
+@pytest.mark.parametrize("planner", ["prices", "lp"])
+def test_an_estimate_that_would_silently_earn_nothing_is_refused(change, message, planner):
+    class Wrong(Averages):
+        def estimate(self, obs):
+            return change(super().estimate(obs))
+
+    env = small_env("BwK-Table-v0")
+    with refused(message):
+        bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env, belief=Wrong, planner=planner))
+
+
+def test_a_misspelt_saved_attribute_is_refused_at_once():
+    misspelt = type("Misspelt", (Averages,), {"saved": ("total",)})
+    with refused("lists 'total'"):
+        bwk_gym.make_agent("pacer", small_env("BwK-Table-v0"), belief=misspelt)
