@@ -60,7 +60,7 @@ class Blend(SharedEffects):
             bounds=np.array([reward_range, *((0, most) for most in self.state.scales[1:])], float),
             settings=settings,
         )
-        self._features, self._asked = self._request.features[0, 0], b""
+        self._asked = b""
         return self
 
     def forget(self, arm: int, worth: Forgetting) -> None:
@@ -71,7 +71,7 @@ class Blend(SharedEffects):
     def _predict(self, batch: Batch, prediction: Prediction) -> None:
         for place in range(len(batch.classes)):
             if batch is not self._request:
-                self._features[...] = batch.features[place, 0]
+                self._own_features[...] = batch.features[place]
             self._ask()
             _blend(self.mix, prediction, place)
 
@@ -86,14 +86,14 @@ class Blend(SharedEffects):
             self._ask()
             _score(self.mix, arm, self._outcome)
         super()._learn(arm)
-        self.experts.learn(self._features, arm, self._outcome)
+        self.experts.learn(self._own_features[0, 0], arm, self._outcome)
         self._asked = b""
 
     def _ask(self) -> None:
         """A round needs the opinions on its request several times."""
-        if (key := self._features.tobytes()) != self._asked:
+        if (key := self._own_features.tobytes()) != self._asked:
             super()._predict(self._request, self._linear)
-            self.experts.predict(self._features)
+            self.experts.predict(self._own_features[0, 0])
             self._asked = key
 
 

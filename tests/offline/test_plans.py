@@ -154,7 +154,7 @@ def test_saving(campaign, tmp_path):
     assert loaded.summary() == plan.summary()
     with refused("not a saved agent"):
         bwk_gym.load_agent(path)
-    for version, complaint in ((1, "damaged"), (3, "upgrade")):
+    for version, complaint in ((1, "damaged"), (4, "upgrade")):
         saving.write_archive(path, {"plan": {}}, saving.Format("bwk-gym plan", version))
         with refused(complaint):
             offline.load_plan(path)
