@@ -23,6 +23,8 @@ BLUR = 0.02
 """Each request sees the prices moved by up to this share, so that equal requests can be split."""
 LEAN = 0.006
 """In between, a price rises by this share for each usual payment that is spent above the pace."""
+TIGHT_LEAN = 1.5
+"""Or, if that is more, by this times the share of what is left that such spending amounts to."""
 EXCESS_MEMORY = 200.0
 """For about how many rounds such spending counts."""
 

@@ -14,6 +14,8 @@ from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import state_kernel
 from bwk_gym.support.saving import saves
 
+_FEW_PAYMENTS = 20  # They are added to what is left, so that the last ones do not swing the price.
+
 
 @saves("prices", "excess", "cost_sizes")
 class _Duals(NamedTuple):
@@ -26,6 +28,7 @@ class _Duals(NamedTuple):
     """The prices, corrected for the excess."""
     blur: float
     lean: float
+    tight_lean: float
     fading: float
 
 
@@ -42,9 +45,8 @@ class PricePlanner(Planner):
         super().__init__(problem, rng)
         self.recent = RecentRequests(settings.REQUESTS_KEPT, problem.n_arms, problem.n_resources)
         prices, excess, sizes, leaning = np.zeros((4, problem.n_resources))
-        self.duals = _Duals(
-            prices, excess, sizes, leaning, settings.BLUR, settings.LEAN, 1 / settings.EXCESS_MEMORY
-        )
+        lean = settings.LEAN, settings.TIGHT_LEAN, 1 / settings.EXCESS_MEMORY
+        self.duals = _Duals(prices, excess, sizes, leaning, settings.BLUR, *lean)
         # No price could hold back an arm that hope had made free.
         self.due, self._reader = 0, RoundReader(problem, settings.HOPE_SCALES_COSTS)
 
@@ -87,9 +89,10 @@ def _decide(
     for r in range(len(prices)):
         prices[r], size = duals.prices[r], duals.cost_sizes[r]
         if size > 0:
+            tight = duals.tight_lean / (now.budget[r] + _FEW_PAYMENTS * size)
+            lean = duals.excess[r] * max(duals.lean / size, tight)
             # The second term gives a price of 0 something to start from.
-            lean = duals.lean * duals.excess[r] / size * (prices[r] + math.sqrt(noise) / size)
-            prices[r] = max(prices[r] + lean, 0.0)
+            prices[r] = max(prices[r] + lean * (prices[r] + math.sqrt(noise) / size), 0.0)
     hopeful_outcomes(estimate, now, prices, demand, payback, scale)
     remember(tables[place], now.hopes, now.mask)
     if not is_final:
