@@ -22,6 +22,7 @@ PAGES = (
     "leaderboard",
     "hindsight",
     "tables",
+    "nonlinear",
     "change",
     "logs",
     "live",

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 import bwk_gym
+from benchmarks import real_tables
 from benchmarks.docs import real_data
 from bwk_gym.experiments.runs import make_env
 from bwk_gym.experiments.spec import read_spec
@@ -53,6 +54,12 @@ _MORE = {
     ),
     "changing-auction": SuiteProblem("", "BwK-Auction-v0", {"instance": "distinct"}, episodes=60),
 }
+# The first two are too small to spare any rows, so they differ from the reported only in seeds.
+_REAL = {
+    "solvers": ("aslib-maxsat12-pms", 0),
+    "query-hints": ("hints-dsb", 0),
+    "digits": ("uci-pendigits", real_tables.ROWS),
+}
 
 
 class Trial(NamedTuple):
@@ -76,6 +83,9 @@ def trials() -> dict[str, list[Trial]]:
             )
             for seed in range(_FIRST_SEED, _FIRST_SEED + RUNS)
         ]
+    for name, (table, first_row) in _REAL.items():
+        envs = real_tables.environments(real_tables.read(table, first_row))
+        found[name] = [Trial(envs[n % len(envs)], _FIRST_SEED + n, 1, 0) for n in range(RUNS)]
     return found
 
 

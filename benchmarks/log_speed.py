@@ -5,14 +5,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.docs import put_table, real_data
 from benchmarks.real_logs import VOTING, read
-from bwk_gym.data.logs.model import OutcomeModel, cross_fit
+from bwk_gym.data.logs.model import cross_fit
+from bwk_gym.data.logs.plan_model import PlanModel
 
 
 def speed() -> None:
@@ -55,6 +56,5 @@ def _command(path: Path) -> tuple[float, float]:
 def _models_alone(path: Path) -> tuple[int, float]:
     log = read(VOTING | {"path": path})
     started = time.process_time()
-    cross_fit(log, seed=0)
-    OutcomeModel.fit(log, np.arange(len(log)))
+    PlanModel.of_all_rows(log, cross_fit(log, 0, partial(PlanModel.fitted, seed=0)).models)
     return len(log), time.process_time() - started

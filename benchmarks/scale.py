@@ -1,9 +1,11 @@
-"""How things scale: python -m benchmarks.scale [sizes] [studies] [logs] [reading]"""
+"""How things scale: python -m benchmarks.scale [sizes] [trees] [studies] [logs] [reading]"""
 
 import json
+import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bwk_gym
+from benchmarks import generated_tables
 from benchmarks.docs import put_table
 from bwk_gym.data.reading.reader import MOST_CELLS
 
@@ -112,6 +115,30 @@ def sizes(folder: Path) -> None:
     put_table("scale-sizes", pd.DataFrame(rows, columns=["Agent", "Usual", *_SIZES.values()]))
 
 
+def _round_times(env: gym.Env[Any, Any]) -> Any:
+    (obs, _), agent, times, done = env.reset(seed=0), bwk_gym.make_agent("pacer", env), [], False
+    while not done:
+        started, action = time.process_time(), agent.act(obs)
+        next_obs, reward, done, _, info = env.step(action)
+        agent.update(obs, action, float(reward), info)
+        times.append(time.process_time() - started)
+        obs = next_obs
+    return np.array(times), agent
+
+
+def trees(folder: Path) -> None:
+    """Each round's time is the least of three equal runs, which leaves out the machine's stalls."""
+    rows = []
+    for n_rows in (3000, 30_000, 300_000):
+        env = gym.make("BwK-Table-v0", **generated_tables.table("right or wrong", n_rows, 10, 0))
+        runs, agents = zip(*(_round_times(env) for _ in range(3)), strict=True)
+        times, size = np.min(runs, axis=0), len(pickle.dumps(agents[0])) / 2**20
+        cells = f"{1e6 * times.mean():.0f}", f"{1e3 * times.max():.1f}", f"{size:.1f}"
+        rows.append([f"{n_rows:,}", *cells])
+    columns = ["Rows", "Mean round, µs", "Longest round, ms", "The agent, MiB"]
+    put_table("scale-trees", pd.DataFrame(rows, columns=columns))
+
+
 def studies(folder: Path) -> None:
     rows: list[list[Any]] = []
     for runs, horizon, jobs in (
@@ -202,6 +229,6 @@ def logs(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (sizes, studies, logs, reading):
+        for part in (sizes, trees, studies, logs, reading):
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 part(Path(scratch))

@@ -178,11 +178,7 @@ def linucb_timers() -> tuple[Timer, Timer, Timer]:
 
     def by_wabbit() -> None:
         obs, reward, *_ = next(stream)
-        lines = texts[obs["request_class"]].copy()
-        probabilities = wabbit.predict(lines)
-        arm = probabilities.index(max(probabilities))
-        lines[arm] = f"0:{-reward}:{probabilities[arm]} {lines[arm]}"
-        wabbit.learn(lines)
+        wabbit_round(wabbit, texts[obs["request_class"]], reward)
 
     def by_wiser() -> None:
         obs, reward, *_ = next(stream)
@@ -191,6 +187,37 @@ def linucb_timers() -> tuple[Timer, Timer, Timer]:
 
     partial = functools.partial
     return partial(each, ours, 10_000), partial(each, by_wabbit, 500), partial(each, by_wiser, 50)
+
+
+def table_timers() -> tuple[Timer, Timer, Timer]:
+    """Pacer's rounds with and without trees, and Vowpal Wabbit's on lines formatted beforehand."""
+    env = gym.make("BwK-Table-v0", **generated_tables.table("right or wrong", 3000, 10, 0))
+    (obs, _), rng, requests = env.reset(seed=0), np.random.default_rng(0), []
+    for _ in range(500):
+        shared = "shared |u " + " ".join(f"f{i}:{x:.4f}" for i, x in enumerate(obs["context"][0]))
+        requests.append([shared, *(f"|a arm{arm}" for arm in range(10))])
+        obs = env.step(10)[0]
+    wabbit = vowpalwabbit.Workspace("--cb_explore_adf -q ua --quiet")
+    stream = itertools.cycle(zip(requests, rng.integers(2, size=500).tolist(), strict=True))
+
+    def by_wabbit() -> None:
+        lines, reward = next(stream)
+        wabbit_round(wabbit, lines, reward)
+
+    def by_pacer(belief: str) -> float:
+        result = bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env, belief=belief))
+        return result.seconds / result.rounds
+
+    partial = functools.partial
+    return partial(by_pacer, "forest"), partial(by_pacer, "per-arm"), partial(each, by_wabbit, 500)
+
+
+def wabbit_round(wabbit: Any, given: list[str], reward: float) -> None:
+    """The last lines are the arms'."""
+    probabilities, lines = wabbit.predict(given), given.copy()
+    place = probabilities.index(best := max(probabilities)) - len(probabilities)
+    lines[place] = f"0:{-reward}:{best} {lines[place]}"
+    wabbit.learn(lines)
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -203,8 +230,10 @@ def comparisons() -> Iterator[Comparison]:
         yield Comparison(f"`{name}` round", rounds(f"BwK-{kind}-v0", name), *step)
     for kind in ("Stochastic", "Advice", "LMMP", "Linear"):
         yield Comparison(f"`pacer` round, {kind}", rounds(f"BwK-{kind}-v0", "pacer"), *step)
-    pacer = rounds("BwK-Table-v0", "pacer", **generated_tables.table("right or wrong", 3000, 10, 0))
-    yield Comparison("`pacer` round, a table of 3,000 rows, 10 arms and 25 features", pacer, *step)
+    forest, per_arm, wabbit = table_timers()
+    yield Comparison("`pacer` round, a table of 3,000 rows, 10 arms and 25 features", forest, *step)
+    yield Comparison('The same with `belief="per-arm"`', per_arm, *step)
+    yield Comparison("`pacer` round, that table", forest, "Vowpal Wabbit on its rows", wabbit)
     for kind, name in (("Stochastic", "random"), ("LMMP", "pacer")):
         whole, bare = bare_loop(f"BwK-{kind}-v0", name)
         yield Comparison(f"`rollout` of `{name}`, {kind}", whole, "A bare loop", bare)

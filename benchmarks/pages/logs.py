@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bwk_gym
-from benchmarks import log_coverage, log_doubts, log_speed
+from benchmarks import log_coverage, log_doubts, log_rivals, log_speed
 from benchmarks.docs import put_figure, put_table, real_data
 from benchmarks.real_logs import HILLSTROM, INCENTIVES, VOTING, EvenSpend, located, read
 from bwk_gym import offline
@@ -147,7 +147,8 @@ PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part
     for part in (
         log_coverage.routing, log_coverage.routing_replay, log_coverage.generated,
-        log_doubts.doubts, open_bandit, plans, agents, resemblance, log_speed.speed,
+        log_doubts.doubts, open_bandit, plans, log_rivals.rivals, agents,
+        resemblance, log_speed.speed,
     )
 }  # fmt: skip
 
