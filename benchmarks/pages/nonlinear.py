@@ -40,7 +40,7 @@ def _scores(entry: Entry, name: str, first_row: int, seeds: Any) -> Array:
 
 
 def _tuned_rival() -> Entry:
-    grid = itertools.product(("thompson-lp", "dual-descent"), (0.4, 1.0), (2, 5))
+    grid = itertools.product(("thompson-lp", "dual-descent"), (0.15, 0.4), (1, 2))
     entries = [
         (agent, {"confidence_scale": scale, "model": _TREES | {"min_samples_leaf": leaf}})
         for agent, scale, leaf in grid
