@@ -103,9 +103,8 @@ def _row(number: int) -> list[str]:
         (f"`{name}`", f"{off}", mock.patch.object(settings, name, off), problems)
         for name, off, problems in _SETTINGS
     ]
-    label, off, patch, problems = [*switches, *((name, "–", *rest) for name, *rest in _OTHERS)][
-        number
-    ]
+    switches += [(name, "–", *rest) for name, *rest in _OTHERS]
+    label, off, patch, problems = switches[number]
     usual = {name: _usual(name) for name in problems}
     with patch:
         losses = {name: usual[name] - held_out.shares(_trials()[name]) for name in problems}

@@ -48,7 +48,7 @@ def _tuned_rival() -> Entry:
     jobs = [(e, *table, _TUNING_SEEDS) for e in entries for table in _TUNING_TABLES.items()]
     scores = np.reshape(in_parallel(_scores, jobs), (len(entries), -1)).mean(axis=1)
     print(*zip(scores.round(4), entries, strict=True), sep="\n")
-    return entries[scores.argmax()]
+    return entries[int(scores.argmax())]
 
 
 def ten_tables() -> None:

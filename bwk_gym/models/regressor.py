@@ -1,5 +1,6 @@
 """Any scikit-learn regressor as an expert."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ class Regressor(Experts):
     The copies are fitted again whenever the pulls have grown by a fifth. That round waits for them.
     """
 
+    _has_complained = False
+
     def __init__(self, n_arms: int, dim: int, n_outcomes: int, model: Any) -> None:
         from sklearn.base import clone
 
@@ -38,10 +41,15 @@ class Regressor(Experts):
 
     def predict(self, features: Array) -> None:
         self._rows[:, : len(features)] = features
-        for opinion, (function, constant) in zip(self.opinions[1], self._fits, strict=True):
-            opinion[:] = function(self._rows) + constant
-        if not np.isfinite(self.opinions[1]).all():
-            raise ValueError("model predicted NaN or infinity; give another regressor.")
+        for opinion, (function, constant, mean) in zip(self.opinions[1], self._fits, strict=True):
+            try:
+                opinion[:] = function(self._rows) + constant
+            except ValueError as error:
+                opinion[:] = mean
+                self._complain(f"failed to predict ({error})")
+            if not (is_finite := np.isfinite(opinion)).all():
+                opinion[~is_finite] = mean
+                self._complain("predicted NaN or infinity")
 
     def forget(self, arm: int) -> None:
         super().forget(arm)
@@ -68,13 +76,21 @@ class Regressor(Experts):
         )
         self._fits = []
         for values in pulls[:, dim:-1].T:
-            fit = Effect(np.ones(1)), values.sum() / max(len(values), 1)
+            mean = values.sum() / max(len(values), 1)
+            fit = Effect(np.ones(1)), mean
             if len(values) >= _LEAST_PULLS and np.ptp(values):
                 try:
                     with one_thread():
                         fitted = clone(self._model).fit(rows, values)
                         fit = Effect.of_regressor(np.ones(1), fitted, rows[-_PROBES:])
-                except ValueError:  # Many regressors need more rows than the first fits have.
+                except ValueError as error:  # Many need more rows than the first fits have.
                     if len(values) > 25 * _LEAST_PULLS:
-                        raise
-            self._fits.append(fit)
+                        self._complain(f"could not be fitted ({error})")
+            self._fits.append((*fit, mean))
+
+    def _complain(self, fault: str) -> None:
+        """A service must go on deciding, so this is only a warning, and is given once."""
+        if not self._has_complained:
+            self._has_complained, name = True, type(self._model).__name__
+            fix = "so the mean outcome stands in for it there; give another model."
+            warnings.warn(" ".join(f"The {name} {fault}, {fix}".split()), stacklevel=2)

@@ -105,7 +105,7 @@ def fit_plan(
         corrections=corrections,
         dispersions=squares / np.where(predicted > 0, predicted, np.inf),
         doubts=log.doubts,
-        segments=fit_segments(log, model, np.arange(len(log)), control, is_usable),
+        segments=fit_segments(judge, model, np.arange(len(log))),
     )
 
 

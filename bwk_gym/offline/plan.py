@@ -46,7 +46,7 @@ class Plan:
     """A row for each `budget`, all for one request and judged on unseen rows: the `gain` over the
     control between `low` and `high`; the `untargeted_gain` of the best mix that ignores features;
     their difference, `lift`; and the `spend`. The last three have 95% limits too, as has the
-    `rule_gain` of `rule()`."""
+    `rule_gain` of `rule()`, which spends `rule_spend`."""
     single_arms: pd.DataFrame
     """The gain and spend of giving one arm to everyone, beside its rows and their plain mean."""
     budget_per_request: Array
@@ -89,6 +89,7 @@ class Plan:
             wording.targeting(self, point, mix, found.finding),
             f"These figures are for {wording.list_name(found.is_targeted)}, which "
             f"assign(targeted={found.is_targeted}) gives, because {found.reason}.",
+            *filter(None, [self._off_the_curve(budget)]),
         ]
         return " ".join(sentences + [note for note in self.notes if note not in self.doubts])
 
@@ -150,6 +151,8 @@ class Plan:
             raise ValueError("This plan is from a release that made no rules; fit it again.")
         budget = self.budget_per_request if budget_per_request is None else budget_per_request
         budget = self._amounts("budget_per_request", budget)
+        if fault := self._off_the_curve(budget):
+            raise ValueError(fault)
         return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
 
     def save(self, path: PathLike) -> None:
@@ -209,6 +212,17 @@ class Plan:
                 "not hold for them; check that column's units and spellings."
             )
         return table, features, [doubt(table.source, note) for note in notes]
+
+    def _off_the_curve(self, budget: Array) -> str | None:
+        """Why the curve cannot speak for a budget whose resources have other proportions."""
+        budgets = self._columns("budget")
+        unused = np.minimum(budget, budgets[-1]) - self._along(budgets, budget)
+        if (unused <= 0.02 * budget).all():
+            return None
+        return (
+            "The plan was judged on budgets in other proportions, so its figures count only as "
+            "much as the scarcest resource allows; fit it again with this budget_per_request."
+        )
 
     def _along(self, values: Array, budget: Array) -> Array:
         """With resources in other proportions than the curve's, the scarcest sets the place."""

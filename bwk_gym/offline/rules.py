@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bwk_gym.data.features.encoder import FeatureEncoder
-from bwk_gym.data.logs.log import Log
 from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import over_control
+from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.judging import Judge
-from bwk_gym.offline.segments import Segments
+from bwk_gym.offline.segments import Segments, unreadable
 from bwk_gym.support.aliases import Array
 
 _TINY = 5e-4  # A chance that rounds to nothing
+_MODEL_WORTH = 10  # Rows, in the estimate of a group's cost
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,20 +38,32 @@ class Rule:
         return self.text
 
 
-def fit_segments(log: Log, model: Any, rows: Any, control: int, is_usable: Any) -> Segments:
-    features = log.features[rows[:: 1 + len(rows) // 10_000]]
-    return Segments.fit(log.encoder, features, over_control(model(features), control, is_usable))
+def fit_segments(judge: Judge, model: Any, rows: Any) -> Segments:
+    """A model may underrate what its favourites cost, so each group's own rows correct that."""
+    log, features = judge.log, judge.log.features[rows[:: 1 + len(rows) // 10_000]]
+    outcomes = over_control(model(features), judge.control, judge.is_usable)
+    segments = Segments.fit(log.encoder, features, outcomes)
+    if not log.is_priced.all():
+        leaves = segments.leaves(log.features[rows])
+        for leaf in np.unique(leaves):
+            own, costs = rows[leaves == leaf], segments.outcomes[leaf, :, 1:]
+            counts = np.bincount(log.actions[own], minlength=len(log.arms)) * judge.is_usable
+            errors = (judge.scores[own, :, 1:].mean(axis=0) - costs) * ~log.is_priced
+            costs += errors * (counts / (counts + _MODEL_WORTH))[:, None]
+    return segments
 
 
 def rule_curve(judge: Judge, budgets: Array) -> pd.DataFrame:
     """Each fold is judged under the rule that was made without it."""
-    log, outcomes = judge.log, np.empty_like(judge.fitted.predictions)
-    for rows, model in zip(judge.fitted.folds, judge.fitted.models, strict=True):
-        others = np.setdiff1d(np.arange(len(log)), rows, assume_unique=True)
-        segments = fit_segments(log, model, others, judge.control, judge.is_usable)
-        outcomes[rows] = segments.outcomes[segments.leaves(log.features[rows])]
-    limits = [judge.lift(judge.terms(each)[:, 0], each) for each in judge.plans(budgets, outcomes)]
-    return pd.DataFrame(limits, columns=["rule_gain", "rule_low", "rule_high"])
+    log, outcomes, rows = judge.log, np.empty_like(judge.fitted.predictions), []
+    for fold, model in zip(judge.fitted.folds, judge.fitted.models, strict=True):
+        segments = fit_segments(judge, model, np.setdiff1d(np.arange(len(log)), fold))
+        outcomes[fold] = segments.outcomes[segments.leaves(log.features[fold])]
+    for actions in judge.plans(budgets, outcomes):
+        terms = judge.terms(actions)
+        rows.append([*judge.lift(terms[:, 0], actions), *terms[:, 1:].mean(axis=0)])
+    spends = (f"rule_spend{suffix}" for suffix in suffixes(log.resources))
+    return pd.DataFrame(rows, columns=["rule_gain", "rule_low", "rule_high", *spends])
 
 
 def rule_at(
@@ -78,7 +91,14 @@ def rule_at(
     table = pd.DataFrame(groups, columns=["conditions", "share", "arm", "chance"])
     table = table.sort_values(["chance", "share"], ascending=False, ignore_index=True)
     gain, low, high = (point[f"rule_{name}"] for name in ("gain", "low", "high"))
-    return Rule(table, gain, low, high, "\n".join(_sentences(plan, table, point)))
+    sentences = [*wording.warning(plan), *_orders(plan, table), *_worth(plan, table, point)]
+    added, missed = gain - point["untargeted_gain"], point["gain"] - gain
+    if point["lift_low"] > 0 and missed > added and (names := unreadable(encoder)):
+        sentences.append(
+            f"The full plan also draws on {' and '.join(map(repr, names))} in ways that no short "
+            "rule can, and that may be where its gain lies."
+        )
+    return Rule(table, gain, low, high, "\n".join(sentences))
 
 
 def _chances(segments: Segments, budget: Array, control: int) -> Array:
@@ -94,22 +114,32 @@ def _chances(segments: Segments, budget: Array, control: int) -> Array:
     return np.asarray(chances)
 
 
-def _sentences(plan: wording.Subject, groups: pd.DataFrame, point: dict[str, float]) -> list[str]:
+def _orders(plan: wording.Subject, groups: pd.DataFrame) -> list[str]:
     lines = []
-    for conditions, share, arm, chance in groups.itertuples(index=False):
-        whom = "everyone" if chance > 1 - _TINY else f"a random {wording.percent(chance)}"
-        where = f" where {conditions} (that is {wording.percent(share)} of people)"
-        lines.append(f"Give {arm!r} to {whom}{where * (conditions != 'everyone')}.")
-    own = f"{wording.figure(point['rule_gain'])} for each person"
-    limits = wording.span(point["rule_low"], point["rule_high"])
-    lines += [
-        f"Give {plan.control!r} to everyone{' else' * bool(lines)}.",
-        f"On unseen rows, a rule made this way gains {own} (95% limits {limits}), beside "
+    for conditions, group in groups.groupby("conditions", sort=False):
+        gifts = [
+            f"{arm!r} to everyone"
+            if chance >= 0.995
+            else f"{arm!r} to {'another' if place else 'a random'} {wording.percent(chance)}"
+            for place, (arm, chance) in enumerate(zip(group["arm"], group["chance"], strict=True))
+        ]
+        where = f" where {conditions} (that is {wording.percent(group['share'].iloc[0])} of people)"
+        lines.append(f"Give {' and '.join(gifts)}{where * (conditions != 'everyone')}.")
+    return [*lines, f"Give {plan.control!r} to everyone{' else' * bool(lines)}."]
+
+
+def _worth(plan: wording.Subject, groups: pd.DataFrame, point: dict[str, float]) -> list[str]:
+    spend = np.array([point[f"rule_spend{suffix}"] for suffix in suffixes(plan.resources)])
+    lines = [
+        f"On unseen rows, a rule made this way spends {wording.amounts(spend, plan.resources)} "
+        f"and gains {wording.figure(point['rule_gain'])} for each person (95% limits "
+        f"{wording.span(point['rule_low'], point['rule_high'])}), beside "
         f"{wording.figure(point['gain'])} for the full plan and "
-        f"{wording.figure(point['untargeted_gain'])} for choosing at random.",
+        f"{wording.figure(point['untargeted_gain'])} for choosing at random."
     ]
-    if point["lift_low"] <= 0 and len(groups) and (groups["conditions"] != "everyone").any():
+    is_unproven = point["lift_low"] <= 0 or point["rule_low"] <= point["untargeted_gain"]
+    if is_unproven and (groups["conditions"] != "everyone").any():
         lines.append(
-            "The log does not show that targeting helps, so these conditions may be chance."
+            "The log does not show that this beats a random list, so the conditions may be chance."
         )
-    return [*wording.warning(plan), *lines]
+    return lines

@@ -11,6 +11,9 @@ from bwk_gym.offline.wording import figure
 from bwk_gym.support.aliases import Array, Indices
 
 _MOST_GROUPS, _MOST_CONDITIONS, _LEAST_SHARE, _MOST_ROWS = 8, 3, 0.02, 10_000
+_LEAST_EXPLAINED = (
+    0.02  # Of the variance among people: a cut that explains less is the model's noise.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +40,16 @@ class Segments:
         worth = outcomes[..., 0] / np.maximum(
             costs, 0.25 * costs[costs > 0].mean() if costs.any() else 1
         )
+        worth = (worth / max(worth.std(), 1e-300)).round(6)
         tree = DecisionTreeRegressor(
             max_depth=_MOST_CONDITIONS,
             max_leaf_nodes=_MOST_GROUPS,
             min_samples_leaf=_LEAST_SHARE,
+            min_impurity_decrease=_LEAST_EXPLAINED * float(worth.var(axis=0).mean()),
             random_state=0,
         )
         given = features[:, columns] if len(columns) else np.zeros((len(features), 1))
-        grown = tree.fit(given, (worth / max(worth.std(), 1e-300)).round(6)).tree_
+        grown = tree.fit(given, worth).tree_
         children = np.column_stack([grown.children_left, grown.children_right]).clip(0)
         n_nodes = len(children)
         segments = cls(
@@ -80,12 +85,20 @@ class Segments:
             node, side = np.argwhere(self.children == node)[0].tolist()
             own = bounds.setdefault(int(self.features[node]), [np.inf, -np.inf])
             own[side] = (min, max)[side](own[side], self.cuts[node])
-        return [_condition(encoder, f, low, high) for f, (high, low) in reversed(bounds.items())]
+        sources, by_column = _sources(encoder), dict[Any, dict[int, list[float]]]()
+        for feature in reversed(bounds):
+            by_column.setdefault(sources[feature][0], {})[feature] = bounds[feature]
+        return [_condition(encoder, part, own) for part, own in by_column.items()]
 
 
 def _sources(encoder: FeatureEncoder) -> list[tuple[Any, int]]:
     """For each feature, its column's part, and its place among that part's features."""
     return [(part, k) for part, kept in zip(encoder.parts, encoder.kept, strict=True) for k in kept]
+
+
+def unreadable(encoder: FeatureEncoder) -> list[str]:
+    """The columns of which a rule cannot use everything."""
+    return sorted({part.name for part in encoder.parts if type(part) not in (Numbers, Categories)})
 
 
 def _readable(encoder: FeatureEncoder) -> Indices:
@@ -124,18 +137,28 @@ def _rounded(encoder: FeatureEncoder, feature: int, cut: float, encoded: Array) 
     return cut
 
 
-def _condition(encoder: FeatureEncoder, feature: int, low: float, high: float) -> str:
-    part, place = _sources(encoder)[feature]
-    if not isinstance(part, Numbers) or place:
-        label = "missing" if isinstance(part, Numbers) else part.levels[place] or "missing"
-        return f"{part.name} is {'not ' * bool(high < np.inf)}{label}"
+def _condition(encoder: FeatureEncoder, part: Any, bounds: dict[int, list[float]]) -> str:
+    """All that the path says of one column. `bounds` has each feature's upper and lower one."""
+    sources, is_number = _sources(encoder), isinstance(part, Numbers)
+    flags = {
+        "missing" if is_number else part.levels[sources[feature][1]] or "missing": high == np.inf
+        for feature, (high, _) in bounds.items()
+        if not is_number or sources[feature][1]
+    }
+    if any(flags.values()):
+        return f"{part.name} is {max(flags, key=flags.__getitem__)}"
+    if len(flags) == len(bounds):
+        return f"{part.name} is not {' or '.join(flags)}"
+    high, low = bounds[feature := sources.index((part, 0))]
     least, most = (
         figure(round(float(_in_own_units(encoder, feature, end - 1e-12)) / unit) * unit, 9)
         for unit in [10.0 ** (int(np.log10(max(np.ptp(part.knots), 1e-300))) - 8)]
         for end in (low, high)
     )
     limits = [f"over {least}"] * bool(low > -np.inf) + [f"at most {most}"] * bool(high < np.inf)
+    words = " and ".join(limits)
+    if part.knots.tolist() == [0, 1]:
+        words = {"over 0": "yes", "at most 0": "no"}.get(words, words)
     gap = (part.typical - encoder.means[feature]) / encoder.scales[feature]
-    has_gaps = (part, 1) in _sources(encoder)
-    gaps = " (or missing)" * bool(has_gaps and low < gap <= high)
-    return f"{part.name} is {' and '.join(limits)}{gaps}"
+    takes_gaps = (part, 1) in sources and not flags and low < gap <= high
+    return f"{part.name} is {words}{' (or missing)' * bool(takes_gaps)}"

@@ -10,13 +10,21 @@ from bwk_gym.support import checks
 def regressor_of(given: Any) -> Any:
     """From a regressor, the name of one of scikit-learn's own, or `{"name": ..., **arguments}`."""
     from sklearn.base import is_classifier
+    from sklearn.utils import all_estimators
 
-    model = _built({"name": given} if isinstance(given, str) else given)
+    described = {"name": given} if isinstance(given, str) else given
+    if isinstance(described, Mapping) and described.get("name") not in _own_classes():
+        regressors = [name for name, _ in all_estimators("regressor")]
+        checks.one_of("model", described.get("name"), regressors)
+    model = _built(described)
     is_model = all(hasattr(model, name) for name in ("fit", "predict", "get_params"))
     if not is_model or isinstance(model, type) or is_classifier(model):
         raise ValueError(
             f"model must be a scikit-learn regressor, such as Ridge(); not {checks.show(given)}."
         )
+    for part in (model, *model.get_params().values()):  # They would wait for the first fit.
+        if hasattr(part, "_parameter_constraints") and not isinstance(part, type):
+            part._validate_params()
     return model
 
 

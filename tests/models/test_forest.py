@@ -192,3 +192,10 @@ def test_heavy_tailed_costs_end_no_episode_and_raise_no_alarm(real_data):
             assert not agent.detector.evidence.recency.any()
             rewards.append(result.reward / 876)
     assert np.mean(rewards) > 0.6
+
+
+def test_a_bad_model_is_refused_at_once_or_else_stops_nothing():
+    with pytest.raises(ValueError, match="'alpha' parameter"):
+        bwk_gym.make_agent("pacer", checkers(50), model={"name": "Ridge", "alpha": -3})
+    with pytest.warns(UserWarning, match="GammaRegressor could not be fitted"):
+        assert earned(checkers(500), model="GammaRegressor") > 0.35

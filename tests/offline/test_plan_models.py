@@ -113,7 +113,7 @@ def test_a_rule_applied_by_hand_gains_what_it_says(boxed, tmp_path):
                 if kind in ("over", "at most"):
                     is_in &= (fresh[name] > float(value.replace(",", ""))) == (kind == "over")
                 else:
-                    is_in &= (fresh[name] == value) == (kind != "not")
+                    is_in &= fresh[name].isin(limit.split()) == (not kind.startswith("not"))
         assert is_in.mean() == pytest.approx(group.share, abs=0.02)
         chances += is_in * group.chance
     assert chances.mean() == pytest.approx(0.1, abs=0.012)
@@ -162,3 +162,40 @@ def test_thresholds_on_real_features(real_data):
     case = made_up_effects.case("charitable", "three thresholds", 5000, seed=0)
     plan = offline.fit_plan(offline.read_log(case.log, **case.arguments))
     assert case.share_of_best((plan.assign(case.customers, 600) == "offer").to_numpy()) > 0.85
+
+
+def rule_for(x, works, budget=0.25, **arguments):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"x": x, "z": rng.random(len(x)), "arm": rng.choice(["none", "c"], len(x))})
+    log["reward"] = 1.0 * (rng.random(len(x)) < 0.1 + 0.6 * np.asarray(works) * (log["arm"] == "c"))
+    arguments = {"control": "none", "cost": 1, "features": ["x", "z"]} | arguments
+    return offline.fit_plan(offline.read_log(log, **arguments), budget).rule()
+
+
+def test_a_rule_says_only_what_matters_in_a_managers_words():
+    rng = np.random.default_rng(1)
+    works, codes = rng.random(4000) < 0.3, rng.integers(200, size=4000)
+    for x, wanted in (
+        (np.where(works, "Yes", "No"), "x is yes"),
+        (np.where(works, np.nan, rng.normal(50, 10, 4000)), "x is missing"),
+        (np.where(works, "b", rng.choice(["a", "c", "d"], 4000)), "x is b"),
+    ):
+        assert rule_for(x, works).groups["conditions"].tolist() == [wanted]
+    assert "also draws on 'x'" in rule_for(codes, codes % 4 == 0, categories="x").text
+
+
+def test_a_rule_keeps_the_budget_where_costs_are_paid_on_success():
+    x = np.random.default_rng(1).random(8000)
+    (group,) = rule_for(x, (x > 0.6) & (x < 0.7), 0.05, paid_if="reward").groups.itertuples()
+    assert group.conditions == "x is over 0.6 and at most 0.7"
+    assert 0.7 * group.share * group.chance == pytest.approx(0.05, rel=0.1)
+
+
+def test_a_budget_in_other_proportions_is_not_given_the_curves_figures_in_silence():
+    log = {"arm": ["none", "mail", "call"] * 40, "reward": [0, 1, 2, 1, 2, 3] * 20}
+    costs = {"dollars": {"mail": 1, "call": 2}, "calls": {"mail": 0, "call": 1}}
+    plan = offline.fit_plan(offline.read_log(log, control="none", cost=costs), [1, 0.5])
+    assert "proportions" not in plan.summary([0.5, 0.25]) + plan.rule([0.5, 0.25]).text
+    assert "other proportions" in plan.summary([1, 0])
+    with refused("other proportions"):
+        plan.rule([1, 0])
