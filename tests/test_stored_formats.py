@@ -134,3 +134,14 @@ def test_a_live_database_keeps_its_words_and_its_codes(tmp_path):
         )
         shop.decide(requests[0])
         assert len(shop.log()) == 21
+
+
+def test_a_plan_of_format_3_keeps_its_trees_its_codes_and_its_rule():
+    folder = STORED.parent / "plan_format_3"
+    plan, then = (
+        offline.load_plan(folder / "plan.npz"),
+        json.loads((folder / "plan.json").read_bytes()),
+    )
+    np.testing.assert_allclose(plan.predict(then["customers"])["gain|offer"], then["gains"])
+    assert plan.assign(then["customers"], 10).tolist() == then["arms"]
+    assert plan.rule().groups["conditions"].tolist() == then["conditions"]

@@ -188,7 +188,8 @@ def test_a_rule_keeps_the_budget_where_costs_are_paid_on_success():
     x = np.random.default_rng(1).random(8000)
     (group,) = rule_for(x, (x > 0.6) & (x < 0.7), 0.05, paid_if="reward").groups.itertuples()
     assert group.conditions == "x is over 0.6 and at most 0.7"
-    assert 0.7 * group.share * group.chance == pytest.approx(0.05, rel=0.1)
+    # 64% of the group bought. The plan's own model of costs, which is smooth, says 22%.
+    assert 0.64 * group.share * group.chance == pytest.approx(0.05, rel=0.1)
 
 
 def test_a_budget_in_other_proportions_is_not_given_the_curves_figures_in_silence():
