@@ -18,7 +18,7 @@ from benchmarks.study import interval
 from bwk_gym import offline
 from bwk_gym.support.aliases import Array
 
-SEEDS = range(6)
+SEEDS = range(5)
 _MOST_FLAGS = 250
 
 
