@@ -38,6 +38,7 @@ _SETTINGS: list[tuple[str, Any, tuple[str, ...]]] = [
     ("LEAST_RETURN", 0.0, _TIGHT),
     ("OVERDRAFT_LOSS", 0.0, _TIGHT),
     ("DEAREST_COST", 0.0, _TIGHT),
+    ("UNMET_DEAREST", 0.0, _TIGHT),
     ("COST_SPAN", 0.0, _TIGHT),
     ("CUSUM", settings.CUSUM[:1], _CHANGES),
     ("MOST_SURPRISE", math.inf, _FIXED),

@@ -60,13 +60,13 @@ class Blend(SharedEffects):
             bounds=np.array([reward_range, *((0, most) for most in self.state.scales[1:])], float),
             settings=settings,
         )
-        self._asked = b""
+        self._asked: bytes | None = None
         return self
 
     def forget(self, arm: int, worth: Forgetting) -> None:
         super().forget(arm, worth)
         self.experts.forget(arm)
-        self._asked = b""
+        self._asked = None
 
     def _predict(self, batch: Batch, prediction: Prediction) -> None:
         for place in range(len(batch.classes)):
@@ -87,7 +87,7 @@ class Blend(SharedEffects):
             _score(self.mix, arm, self._outcome)
         super()._learn(arm)
         self.experts.learn(self._own_features[0, 0], arm, self._outcome)
-        self._asked = b""
+        self._asked = None
 
     def _ask(self) -> None:
         """A round needs the opinions on its request several times."""

@@ -199,3 +199,18 @@ def test_a_bad_model_is_refused_at_once_or_else_stops_nothing():
         bwk_gym.make_agent("pacer", checkers(50), model={"name": "Ridge", "alpha": -3})
     with pytest.warns(UserWarning, match="GammaRegressor could not be fitted"):
         assert earned(checkers(500), model="GammaRegressor") > 0.35
+
+
+def test_requests_without_any_feature_are_learnt_too():
+    env = gym.make("BwK-Ratings-v0", n_features=0, horizon=600)
+    result = bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env))
+    assert result.expected_reward > 0.7 * result.measures["static_optimum"]
+
+
+def test_the_last_untried_arm_is_not_taken_for_the_dearest(real_data):
+    """With this seed, the two dear models come first, and both happen to cost little."""
+    layout = {"reward": "score|{arm}", "cost": "cost|{arm}", "where": {"split": "test"}}
+    path = real_data / "routing/three-models.csv.gz"
+    env = gym.make("BwK-Table-v0", path=path, budget_per_request=7.4e-5, **layout)
+    result = bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env, 1), 1)
+    assert result.reward > 0.95 * result.measures["static_optimum"]

@@ -43,6 +43,8 @@ OVERDRAFT_LOSS = 0.3
 """Beyond what it forfeits, an overdraft counts as this loss in the logarithm of the reward."""
 DEAREST_COST = 1 / 16
 """The dearest arm's mean cost is supposed to be at least this share of the largest single cost."""
+UNMET_DEAREST = 0.3
+"""If no pull has come near that, the chance that it is because that arm is still untried."""
 COST_SPAN = 6.0
 """Before any is known, the logarithms of the arms' costs are supposed to span this much."""
 

@@ -27,6 +27,7 @@ class Trials(NamedTuple):
     urgency: Mask
     scales: Array
     dearest_cost: float
+    unmet_dearest: float
     least_return: float
     overdraft_loss: float
     span: float
@@ -37,6 +38,7 @@ class Trials(NamedTuple):
             np.zeros(problem.n_arms, np.int8),
             problem.cost_scale.astype(float),
             settings.DEAREST_COST,
+            settings.UNMET_DEAREST,
             settings.LEAST_RETURN,
             settings.OVERDRAFT_LOSS,
             settings.COST_SPAN,
@@ -106,8 +108,8 @@ def _repays(
     loss = trials.overdraft_loss * _UNFORESEEN * (most > 1)
     span = math.log(top / known.cheapest)
     span += (span + trials.span) / (2 * known.tried)
-    # While no arm has cost nearly as much as some arm must, that one is among the untried.
-    on_top = (top > 2 * known.dearest) / (len(trials.urgency) - known.tried)
+    # While no arm has cost nearly as much as some arm must, that one may be among the untried.
+    on_top = trials.unmet_dearest * (top > 2 * known.dearest) / (len(trials.urgency) - known.tried)
     now = known.earned + _alone(known.reward, known.cost, 1.0, demand)
     for guess in range(_COST_GUESSES + 1):
         cost = top * math.exp(-span * max(guess - 0.5, 0) / _COST_GUESSES)
