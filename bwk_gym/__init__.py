@@ -14,6 +14,7 @@ from bwk_gym.envs import register_environments
 from bwk_gym.problem import Problem
 from bwk_gym.rollout import Result, rollout
 from bwk_gym.support.moved import keep_old_names
+from bwk_gym.targets import Target
 from bwk_gym.vector.making import make_vec
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "BaseAgent",
     "Problem",
     "Result",
+    "Target",
     "load_agent",
     "make_agent",
     "make_vec",

@@ -14,7 +14,7 @@ from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Info, Observation, PathLike
 from bwk_gym.support.errors import UnregisteredError, UnwrittenError
 from bwk_gym.support.migrations import migrate_agent
-from bwk_gym.traits import traits_of
+from bwk_gym.traits import traits_of, unseen_targets
 
 ENTRY_POINT_GROUP = "bwk_gym.agents"
 
@@ -64,7 +64,7 @@ def agent_arguments(agent: str | type) -> dict[str, Any]:
 def unmet_need(agent: str | type, problem: Problem) -> str | None:
     """What an agent assumes and `problem` lacks."""
     check = getattr(agent_class(agent), "unmet_need", None)
-    return check(problem) if check else None
+    return unseen_targets(agent_class(agent), problem) or (check(problem) if check else None)
 
 
 def require_methods(agent: Any) -> None:

@@ -15,6 +15,7 @@ from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Info, Observation, PathLike
 from bwk_gym.support.errors import UnwrittenError
 from bwk_gym.support.seeding import generator
+from bwk_gym.traits import unseen_targets
 
 _FLOAT = np.dtype(np.float64)
 
@@ -34,6 +35,8 @@ class BaseAgent:
     """The attributes that change with experience, which `save` writes. A subclass lists only its
     own.
     """
+    sees_targets: ClassVar[bool] = False
+    """Whether it heeds the problem's `targets` and `minimise`. If not, it is refused there."""
     # Whether `start` derives anything from the horizon or the budget, and all else is in `saved`.
     _plans_at_start: ClassVar[bool] = False
 
@@ -44,7 +47,7 @@ class BaseAgent:
     """Seeds `self.rng`, the NumPy generator from which all random choices should come."""
 
     def __post_init__(self) -> None:
-        if need := self.unmet_need(self.problem):
+        if need := unseen_targets(self, self.problem) or self.unmet_need(self.problem):
             raise ValueError(f"{getattr(self, 'name', type(self).__name__)} needs {need}.")
         self.rng = generator(self.seed, "agent")
         self._prepare_checks()
@@ -108,6 +111,7 @@ class BaseAgent:
 
     def _prepare_checks(self) -> None:
         self._n_actions, self._consumption_shape = self.problem.n_actions, self.problem.budget.shape
+        self._skips_overdrafts = self.problem.overdraft == "skip"
         self._takes_info = "info" in inspect.signature(self.learn).parameters
         self._observations: Any = _Unchecked()
         if any("choose" in vars(cls) and "act" not in vars(cls) for cls in type(self).__mro__):
@@ -128,7 +132,8 @@ class BaseAgent:
         """Take in one round's feedback, which `update` has checked.
 
         `action` was taken on the observation `obs`, and may be the skip. `reward` and `consumption`
-        (m,) are what it brought. `demand` is 1, unless the problem's demand varies.
+        (m,) are what it brought. `demand` is 1, unless the problem's demand varies. With
+        `overdraft="skip"`, a pull that did not fit comes here as the skip.
 
         Add a parameter called `info` to get the step's whole `info`, with any keys of your own.
         """
@@ -157,10 +162,16 @@ class BaseAgent:
                 f"and the step's info with {problem.n_resources} finite numbers in 'consumption'; "
                 f"it got {checks.show(action)}, {checks.show(reward)} and {checks.show(info)}."
             )
+        if self._skips_overdrafts and info.get("overdraft"):
+            self._learn_from_overdraft(obs, action)
+            action = self.problem.skip  # Or the arm would seem to be free.
         if self._takes_info:
             self.learn(obs, action, float(reward), consumption, demand, info=info)  # type: ignore[call-arg]
         else:
             self.learn(obs, action, float(reward), consumption, demand)
+
+    def _learn_from_overdraft(self, obs: Observation, arm: int) -> None:
+        """All that such a pull shows is that it needed more than `obs["budget"]`."""
 
     def end_episode(self) -> None:
         """Forget what belonged to the episode, and keep what was learnt."""
@@ -170,7 +181,7 @@ class BaseAgent:
 
         The horizon may differ too. `rollout` calls this by itself.
         """
-        for name in ("arm_names", "resource_names", "dim", "costs_known"):
+        for name in ("arm_names", "resource_names", "dim", "costs_known", "targets", "minimise"):
             if getattr(problem, name) != getattr(self.problem, name):
                 raise ValueError(
                     f"This agent was made for a problem with another {name}; make a new agent, or "

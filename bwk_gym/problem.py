@@ -1,14 +1,20 @@
 """All that an agent may know about a problem before it starts."""
 
+import functools
 import warnings
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from bwk_gym.goal import Goal
 from bwk_gym.structures import STRUCTURES, Structure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
+from bwk_gym.targets import Target, name_in, read_targets
+
+# A record leaves these out while they have their defaults.
+_RULES = ("targets", "minimise", "overdraft", "refill", "capacity", "gives_back")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,9 +48,9 @@ class Problem:
     horizon: int
     """T, the number of rounds in an episode. Each round brings one decision."""
     budget: Array
-    """(m,): the episode's total of each resource, with any stock that arrives later. One number
-    will do for one resource. A dictionary also names the resources, and an empty array means that
-    nothing is limited.
+    """(m,): the episode's total of each resource, with any deliveries but without the `refill`.
+    One number will do for one resource. A dictionary also names the resources, and an empty array
+    means that nothing is limited.
     """
     dim: int = 1
     """d, the number of features that an observation's `context` holds for each arm."""
@@ -77,7 +83,7 @@ class Problem:
     payoffs_known: bool = False
     """Whether observations carry `payoff` (K,), what each arm would earn if it succeeds."""
     restocked: bool = False
-    """Whether part of the budget arrives during the episode."""
+    """Whether stock arrives during the episode. `refill` and `gives_back` turn it on."""
     arm_names: tuple[str, ...] = ()
     """K names for reports. By default they are "arm 0", "arm 1" and so on."""
     resource_names: tuple[str, ...] = ()
@@ -86,6 +92,22 @@ class Problem:
     """What else agents may know, as one of the classes in `bwk_gym.structures`. Most agents need
     none.
     """
+    targets: tuple[Target, ...] = ()
+    """What the episode's totals should attain, each as a `Target`. Observations then carry
+    `targets` (n,): how far each is on its good side so far.
+    """
+    minimise: str | None = None
+    """A resource. The aim is then to meet the targets with the least of it."""
+    overdraft: str = "stop"
+    """A pull that does not fit earns and spends nothing. With `"stop"` it ends the episode, and
+    with `"skip"` it does not.
+    """
+    refill: Array | None = None
+    """(m,): stock that arrives after every round."""
+    capacity: Array | None = None
+    """(m,): the most stock that can be held. Whatever arrives beyond it is lost."""
+    gives_back: bool = False
+    """Whether some arm returns stock on average, so that it can be pulled in order to refill."""
 
     def __post_init__(self) -> None:
         names, budget = tuple(map(str, self.resource_names)), self.budget
@@ -123,15 +145,46 @@ class Problem:
             "arm_names": _names("arm", self.arm_names, n_arms),
             "resource_names": _names("resource", names, len(budget)),
         }
+        self._set(clean)
+        self._set(self._clean_goal() | self._clean_stock())
+        if self.minimise is not None and not (self.goal.rows[1:, -1] > 0).any():
+            raise ValueError(
+                f"Skipping every request would minimise {self.minimise!r}; add a floor, such as "
+                'targets=[Target("reward", at_least=0.9)].'
+            )
+
+    def _set(self, clean: dict[str, Any]) -> None:
         for name, value in clean.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
 
+    def _clean_goal(self) -> dict[str, Any]:
+        names, minimise = self.resource_names, self.minimise
+        return {
+            "targets": read_targets(self.targets, self.arm_names, names),
+            "minimise": None if minimise is None else name_in("resource to minimise", minimise, names),
+        }
+
+    def _clean_stock(self) -> dict[str, Any]:
+        checks.one_of("overdraft", self.overdraft, ("stop", "skip"))
+        clean: dict[str, Any] = {
+            name: checks.per_resource(name, given, self.n_resources, self.resource_names)
+            for name in ("refill", "capacity")
+            if (given := getattr(self, name)) is not None
+        }
+        if "capacity" in clean and not (self.restocked or self.renews):
+            raise ValueError("capacity limits stock that arrives; give refill too, or leave it out.")
+        return clean | {"restocked": self.restocked or self.renews}
+
     def record(self) -> dict[str, Any]:
         """The problem as a dictionary of plain data, as a saved agent holds it."""
         kind = self.structure and type(self.structure).__name__
-        return asdict(self) | {"structure_kind": kind}
+        record = asdict(self) | {"structure_kind": kind}
+        for name in _RULES:
+            if not isinstance(record[name], np.ndarray) and record[name] == getattr(Problem, name):
+                del record[name]
+        return record
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
@@ -143,10 +196,30 @@ class Problem:
 
     def __str__(self) -> str:
         budget = ", ".join(f"{amount:,.10g}" for amount in self.budget) or "none"
-        return (
+        sentences = [
             f"Arms: {self.n_arms}. Classes: {self.n_classes}. Features: {self.dim}. "
             f"Horizon: {self.horizon:,}. Budget: {budget}."
-        )
+        ]
+        for name, amounts in (("Refill", self.refill), ("Capacity", self.capacity)):
+            if amounts is not None:
+                sentences.append(f"{name}: {', '.join(f'{each:,.10g}' for each in amounts)}.")
+        sentences += [f"Target: {target}." for target in self.targets]
+        return " ".join(sentences + [f"Minimise: {self.minimise}."] * (self.minimise is not None))
+
+    @functools.cached_property
+    def goal(self) -> Goal:
+        """The objective and the targets as linear rows. It is for the library's own use."""
+        return Goal(self.targets, self.minimise, self.arm_names, self.resource_names)
+
+    @property
+    def renews(self) -> bool:
+        """Whether stock comes back round by round, through a `refill` or an arm."""
+        return self.refill is not None or self.gives_back
+
+    @property
+    def supply(self) -> Array:
+        """(m,): the budget, and every refill that comes in time to be spent."""
+        return self.budget if self.refill is None else self.budget + (self.horizon - 1) * self.refill
 
     @property
     def n_resources(self) -> int:
@@ -166,7 +239,7 @@ class Problem:
     @property
     def pace(self) -> Array:
         """(m,): what one round may use if the budget is spread evenly. The papers call it ρ."""
-        return self.budget / self.horizon
+        return self.supply / self.horizon
 
     @property
     def reward_scale(self) -> float:

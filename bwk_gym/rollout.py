@@ -13,10 +13,11 @@ from bwk_gym.agent import Agent, grant_privilege, require_methods
 from bwk_gym.base_agent import BaseAgent
 from bwk_gym.delays import Delay, LateFeedback
 from bwk_gym.envs.base import budget_env
+from bwk_gym.goal import Goal
 from bwk_gym.structures import repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
-from bwk_gym.traits import traits_of
+from bwk_gym.traits import traits_of, unseen_targets
 
 CURVE_POINTS = 200
 
@@ -48,6 +49,8 @@ class Curves:
     """(points,): the forecast of the episode's total demand, as the agent last saw it."""
     share_spent: Array = field(default_factory=lambda: np.zeros((0, 0)))
     """(points, n_resources): the share spent of each resource's budgets in all episodes."""
+    attained: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """(points, n_targets): each target's figure since the start of that episode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +71,24 @@ class Result:
     """Further figures that the environment or the agent offers."""
     curves: Curves = field(repr=False)
     """The course of the run, as `Curves`."""
+    attained: tuple[float, ...] = field(default=(), repr=False)
+    """The figure of each of the problem's targets. Requests after an early end count as skipped."""
+    shortfalls: tuple[float, ...] = field(default=(), repr=False)
+    """By what share of its level each target was missed, up to 1. It is the mean over the episodes,
+    and one that met the target counts as 0.
+    """
+    met: tuple[bool, ...] = field(default=(), repr=False)
+    """Whether each shortfall is within its target's tolerance."""
+    minimised: float | None = field(default=None, repr=False)
+    """What was spent of the resource to `minimise`, if there is one. `optimum` is then the least."""
 
     @property
     def regret(self) -> float:
         """`optimum - expected_reward`: what the agent lost by having to learn. Luck can make it
-        negative.
+        negative, and so can a missed target. With `minimise`, it is `minimised - optimum`.
         """
+        if self.minimised is not None:
+            return self.minimised - self.optimum
         return self.optimum - self.expected_reward
 
 
@@ -103,6 +118,8 @@ def rollout(
     seed = None if seed is None else checks.whole("seed", seed, low=0)
     core = budget_env(env)
     require_methods(agent)
+    if need := unseen_targets(agent, core.problem):
+        raise ValueError(f"{getattr(agent, 'name', type(agent).__name__)} needs {need}.")
     is_moving = isinstance(agent, BaseAgent) and agent.problem is not core.problem
     if is_moving := is_moving and repeats_request(core.problem.structure):
         cast(BaseAgent, agent).carry_over(core.problem)
@@ -114,7 +131,7 @@ def rollout(
     marks = np.arange(1, points + 1) * (episodes * horizon) // points
 
     reward = expected_reward = optimum = seconds = 0.0
-    rounds = 0
+    rounds, goal, episode_totals = 0, core.problem.goal, []
     pulls = np.zeros(core.problem.n_arms)
     spent = granted = np.zeros(core.problem.n_resources)
     measures: dict[str, float] = {}
@@ -131,23 +148,32 @@ def rollout(
         agent.end_episode()
         seconds += time.perf_counter() - started
 
-        *progress, delivered = zip(*moments, strict=True)
+        *progress, delivered, tallies = zip(*moments, strict=True)
         earned, expected, budget, pulled, forecast = map(np.array, progress)
         ledger = core.ledger
         spending = spent + ledger.opening - budget
-        if ledger.deliveries:
+        if core.problem.restocked or ledger.deliveries:
             spending += np.broadcast_arrays(ledger.opening, *delivered)[1:]
-        spent, granted = spending[-1], granted + sum(ledger.deliveries.values(), ledger.opening)
+        spent, granted = spending[-1], granted + ledger.supply(horizon)[1][-1]
         reached = np.minimum(np.append(stops, horizon), core.episode_rounds)
         regret = optimum - expected_reward + core.optimum_curve(reached) - expected
+        demand, attained = core.demand_curve(reached), np.zeros((len(reached), 0))
+        if goal.targets:
+            totals = np.column_stack([np.array(tallies)[:, :-1], demand])
+            attained = goal.attained(totals)
+            episode_totals.append(totals[-1])
+        if goal.minimised is not None:
+            so_far = sum(each[1 + goal.minimised] for each in episode_totals[:-1])
+            regret = so_far + totals[:, 1 + goal.minimised] - optimum - core.optimum_curve(reached)
         piece = (
             reward + earned,
             regret,
             budget,
             pulls + pulled,
-            core.demand_curve(reached),
+            demand,
             forecast,
             spending,
+            attained,
         )
         pieces.append([values[:-1] for values in piece])
         reward += float(earned[-1])
@@ -159,9 +185,20 @@ def rollout(
             measures[name] = measures.get(name, 0.0) + value
 
     measures |= traits_of(agent).measures()
-    *totals, spending = map(np.concatenate, zip(*pieces, strict=True))
-    curves = Curves(marks, *[*totals, spending / np.where(granted > 0, granted, 1)])
-    return Result(reward, expected_reward, optimum, rounds, seconds, measures, curves)
+    *running, spending, attained = map(np.concatenate, zip(*pieces, strict=True))
+    curves = Curves(marks, *[*running, spending / np.where(granted > 0, granted, 1), attained])
+    judged = _judged(goal, np.array(episode_totals)) if goal.targets else {}
+    return Result(reward, expected_reward, optimum, rounds, seconds, measures, curves, **judged)
+
+
+def _judged(goal: Goal, episodes: Array) -> dict[str, Any]:
+    totals, shortfalls = episodes.sum(axis=0), goal.shortfalls(episodes).mean(axis=0)
+    return {
+        "attained": tuple(goal.attained(totals).tolist()),
+        "shortfalls": tuple(shortfalls.tolist()),
+        "met": tuple((shortfalls <= [each.tolerance for each in goal.targets]).tolist()),
+        "minimised": None if goal.minimised is None else float(totals[1 + goal.minimised]),
+    }
 
 
 @contextlib.contextmanager
@@ -201,5 +238,6 @@ def _play_episode(
             if done := terminated or truncated:
                 break
         progress = earned, core.expected_reward, core.ledger.remaining, core.pulls.copy()
-        moments.append((*progress, core.demand_forecast, core.ledger.delivered))
+        totals = None if core.totals is None else core.totals.copy()
+        moments.append((*progress, core.demand_forecast, core.ledger.delivered, totals))
     return moments

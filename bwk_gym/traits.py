@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
+from bwk_gym.problem import Problem
+
 
 @dataclass(frozen=True)
 class Traits:
@@ -29,3 +31,10 @@ class Traits:
 def traits_of(agent: Any) -> Traits:
     names = (each.name for each in fields(Traits))
     return Traits(**{name: getattr(agent, name) for name in names if hasattr(agent, name)})
+
+
+def unseen_targets(agent: Any, problem: Problem) -> str | None:
+    """What an agent or its class needs, if it would ignore the problem's targets."""
+    if problem.targets and not getattr(agent, "sees_targets", False):
+        return "a problem without targets, since it does not declare sees_targets = True"
+    return None

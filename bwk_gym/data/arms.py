@@ -20,7 +20,7 @@ class ArmTable(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def read_arms(table: Table, budgeted: Collection[str] = ()) -> ArmTable:
+def read_arms(table: Table, budgeted: Collection[str] = (), least_cost: float = 0.0) -> ArmTable:
     """Columns `name` and `reward` may stand anywhere; without a header they come first.
 
     The columns that a budget names, `budgeted`, are resources whatever they look like.
@@ -46,7 +46,8 @@ def read_arms(table: Table, budgeted: Collection[str] = ()) -> ArmTable:
         raise ValueError(
             f"{table.source} needs a column for each resource, beside name and reward."
         )
-    means = np.column_stack([table.filled(column, low=0) for column in (reward, *resources)])
+    costs = (table.filled(column, low=least_cost) for column in resources)
+    means = np.column_stack([table.filled(reward, low=0), *costs])
     uses = {
         "the arms' names": [] if name is None else [name],
         "the reward": [reward],

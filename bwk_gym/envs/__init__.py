@@ -15,6 +15,8 @@ ENVIRONMENTS = {
     "BwK-Table-v0": "bwk_gym.envs.recorded.table:TableEnv",
     "BwK-Logged-v0": "bwk_gym.envs.recorded.logged:LoggedEnv",
     "BwK-Stochastic-v0": "bwk_gym.envs.stochastic.env:StochasticEnv",
+    "BwK-Covering-v0": "bwk_gym.envs.stochastic.variants:CoveringEnv",
+    "BwK-Replenish-v0": "bwk_gym.envs.stochastic.variants:ReplenishEnv",
     "BwK-Advice-v0": "bwk_gym.envs.advice.env:AdviceEnv",
     "BwK-Linear-v0": "bwk_gym.envs.linear.env:LinearEnv",
     "BwK-Pricing-v0": "bwk_gym.envs.episodic.env:PricingEnv",

@@ -50,7 +50,10 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
     """Sentences on how the input was read and what was assumed, for `bwk describe` and reports."""
     n_resets = 0
     _arguments: dict[str, Any]
-    _is_reseeded = False
+    totals: Array | None = None
+    """Where there are targets: the episode's reward, consumption, requests by arm, and requests."""
+    _is_reseeded = _tops_up = False
+    _counts_mean_reward = False  # Whether targets are judged on the reward without its noise
     _has_fixed_rows = False  # Whether even a generated instance replays one set of rows.
     _fills_blocks: bool | None = None  # Not known until the first block has been checked.
     _shown_budget: Array | None = None  # What stands for the budget where there are no resources.
@@ -74,6 +77,9 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         self.problem = problem
         self._instance_seed = checks.whole("instance_seed", instance_seed, low=0)
         self.ledger = ledger or Ledger(problem.budget)
+        self._tops_up = problem.refill is not None or problem.capacity is not None
+        if self._tops_up:
+            self.ledger.renew(problem.refill, problem.capacity, problem.horizon)
         self.observation_space = observation_space(problem)
         self.action_space = gym.spaces.Discrete(problem.n_actions)  # type: ignore[assignment]
         numbers_a_round = problem.n_arms * (problem.dim + problem.n_resources + 2)
@@ -105,7 +111,8 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         """The total reward that regret is measured against, in the current episode.
 
         It is usually what the best policy that knows the hidden parameters earns on average, or a
-        bound on that. It must not depend on the actions taken.
+        bound on that. It must not depend on the actions taken. That policy has to meet any targets.
+        Where the problem has a resource to `minimise`, this is the least total of that resource.
         """
 
     @abstractmethod
@@ -189,6 +196,8 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
         self.demand_seen = 0.0
         self.pulls = [0] * self.problem.n_arms
         self.expected_reward = 0.0
+        if self.problem.targets:
+            self.totals = zeros(self.problem.goal.n_totals)
         self.start_episode(self._rng, options)
         self.demand_forecast = float(self.episode_rounds)
         self.ledger.reset()
@@ -223,12 +232,20 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
             reward, consumption = block.rewards.item(row, arm), cost.copy()
             self.expected_reward += block.mean_rewards.item(row, arm)
             self.pulls[arm] += 1
+            overdraft = False
         else:
-            reward, consumption = 0.0, zeros(len(problem.budget))
-            self._running = not attempted
-        overdraft = not self._running
+            reward, consumption, overdraft = 0.0, zeros(len(problem.budget)), bool(attempted)
+            self._running = not overdraft or problem.overdraft == "skip"
 
         demand = 1.0 if block.demand is None else block.demand.item(row)
+        if (totals := self.totals) is not None:
+            if attempted and not overdraft:
+                totals[0] += block.mean_rewards[row, arm] if self._counts_mean_reward else reward
+                totals[1 : 1 + len(consumption)] += consumption
+                totals[1 + len(consumption) + arm] += demand
+            totals[-1] += demand
+        if self._tops_up:
+            self.ledger.top_up()
         self.round += 1
         self.demand_seen += demand
         if self.round == self.episode_rounds:
@@ -255,7 +272,7 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
 
         pace = self.demand_seen / max(self.demand_forecast, self.demand_seen, 1e-300)
         title = f"After {self.round:,} of {self.episode_rounds:,} rounds"
-        spent = self.ledger.share_spent()
+        spent = self.ledger.share_spent(self.problem.horizon)
         return spending_against_pace(self.problem.resource_names, spent, pace, title)
 
     def _next_block(self) -> None:
@@ -284,6 +301,8 @@ class BudgetEnv(gym.Env[Observation, int], ABC):
             obs["payoff"] = block.known_payoffs[row].copy()
         if costs is not None and self.problem.costs_known:
             obs["cost"] = costs[row].copy()
+        if self.totals is not None:
+            obs["targets"] = self.problem.goal.surplus(self.totals)
         return obs
 
 

@@ -17,8 +17,16 @@ def fits(cost: Any, remaining: Any, slack: Any) -> Any:
     return remaining - cost >= -slack
 
 
+def topped_up(remaining: Array, refill: Any, capacity: Any) -> Array:
+    """The stock after a round's refill, for one ledger or a stack."""
+    return np.asarray(np.minimum(remaining + refill, capacity))
+
+
 class Ledger:
     """What remains of each resource. It never goes negative."""
+
+    refill: Array | float = 0.0
+    capacity: Array | float = np.inf
 
     def __init__(self, opening: Array, deliveries: Mapping[int, Array] | None = None) -> None:
         self.opening = opening
@@ -26,6 +34,14 @@ class Ledger:
         self.total: Array = sum(self.deliveries.values(), opening)
         self.slack = ROUNDING * self.total
         self.reset()
+
+    def renew(self, refill: Array | None, capacity: Array | None, horizon: int) -> None:
+        """From now on, `top_up` adds `refill` and keeps the stock within `capacity`."""
+        self.refill = 0.0 if refill is None else refill
+        self.capacity = np.inf if capacity is None else capacity
+        self.slack = ROUNDING * (self.total + horizon * self.refill)
+        if (self.opening > self.capacity).any():
+            raise ValueError("The opening budget is above the capacity; lower one or raise the other.")
 
     def reset(self) -> None:
         self.remaining = self.opening.copy()
@@ -46,20 +62,29 @@ class Ledger:
             self.remaining = self.remaining + self.deliveries[rounds_played]
             self._delivered = self._delivered + self.deliveries[rounds_played]
 
+    def top_up(self) -> None:
+        before, self.remaining = self.remaining, topped_up(self.remaining, self.refill, self.capacity)
+        self._delivered = self._delivered + (self.remaining - before)
+
+    def share_spent(self, horizon: int = 1) -> Array:
+        total = self.supply(horizon)[1][-1]
+        return np.asarray(self.spent / np.where(total > 0, total, 1))
+
+    @property
+    def spent(self) -> Array:
+        """What the episode has consumed, less what arms have given back."""
+        return np.asarray(self.opening + self._delivered - self.remaining)
+
     @property
     def delivered(self) -> Array | float:
-        """The stock that has arrived since the episode began."""
+        """The stock that has arrived since the episode began, and found room."""
         return self._delivered
-
-    def share_spent(self) -> Array:
-        total = sum(self.deliveries.values(), self.opening)
-        spent = self.opening + self._delivered - self.remaining
-        return np.asarray(spent / np.where(total > 0, total, 1))
 
     def supply(self, horizon: int) -> tuple[Indices, Array]:
         """The rounds that end each stretch between deliveries, and all the stock come by then."""
         ends = np.array([*self.deliveries, horizon])
-        return ends, np.cumsum([self.opening, *self.deliveries.values()], axis=0)
+        delivered = np.cumsum([self.opening, *self.deliveries.values()], axis=0)
+        return ends, delivered + (ends[:, None] - 1) * self.refill
 
 
 def read_restock(

@@ -29,7 +29,8 @@ class ObservationCheck:
         self._sizes = np.array(
             [*shapes["context"], problem.n_classes, *shapes["budget"], problem.n_actions], np.int64
         )
-        self._stated = tuple((key, shapes[key]) for key in ("payoff", "cost") if key in shapes)
+        optional = "payoff", "cost", "targets"
+        self._stated = tuple((key, shapes[key]) for key in optional if key in shapes)
 
     def read(self, obs: Observation) -> Observation:
         """`obs` with finite float64 arrays of the problem's shapes, and a mask of 0s and 1s."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
 
+from bwk_gym.goal import priced
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices, Observation
 
@@ -25,6 +26,7 @@ class PricePolicy:
     period_ends: Indices  # (P,)
     prices: Array  # (C, m)
     shares: Array  # (P, C): how often each period uses each price vector; the rest is skipped
+    goal_rows: Array | None = None  # Where there are targets, which have prices too
 
     def action(self, obs: Observation, rounds_played: int, coin: float) -> int:
         skip = len(obs["context"])
@@ -36,6 +38,8 @@ class PricePolicy:
         costs = means[:, 1:]
         # An overdraft would end the episode, and forfeit any stock still to come.
         is_safe = (costs + np.minimum(abs(costs), self.cost_margin) <= obs["budget"]).all(axis=1)
+        if self.goal_rows is not None:
+            means = priced(means, self.goal_rows)
         return _best_at_prices()(means, self.prices[pick], np.append(is_safe, True))
 
 

@@ -31,6 +31,8 @@ def observation_space(problem: Problem) -> spaces.Dict:
         parts["cost"] = box(problem.n_arms, problem.n_resources)
     if problem.payoffs_known:
         parts["payoff"] = box(problem.n_arms, low=-_LARGE)
+    if problem.targets:
+        parts["targets"] = box(len(problem.targets), low=-_LARGE)
     return spaces.Dict(parts)
 
 
@@ -43,7 +45,7 @@ def observation(
     seen: Any,
     mask: Mask,
 ) -> Observation:
-    """Every observation is built here, so nobody meets a partial one. Stated outcomes are added.
+    """Every observation is built here, so nobody meets a partial one. Optional parts are added.
 
     For a batch, each part has a further first axis.
     """

@@ -18,6 +18,7 @@ from bwk_gym.support.compiled import kernel
 _MOST_ITERATIONS = 5000
 # Querying between the best prices so far and the master's damps their oscillation.
 _SMOOTHING = 0.7
+_SHORTFALL_PRICE = 1e6  # Times the ratio of the largest objective to the largest use
 
 
 class Sample(NamedTuple):
@@ -72,7 +73,10 @@ def solve_fluid(sample: Sample, ends: Indices, supply: Array, tolerance: float =
 def solve_periods(
     sample: Sample, ends: Indices, supply: Array, tolerance: float = 1e-5
 ) -> FluidPlan:
-    """As `solve_fluid`, with every limit enforced. The value is within `tolerance` of the best."""
+    """As `solve_fluid`, with every limit enforced. The value is within `tolerance` of the best.
+
+    A negative limit is a target's. If it cannot be kept, the plan comes as near to it as it can.
+    """
     n_periods, n_resources = supply.shape
     lengths = np.diff(ends, prepend=0).astype(np.float64)
     limits = np.concatenate([supply.ravel(), np.ones(n_periods)])
@@ -82,6 +86,13 @@ def solve_periods(
     columns: list[Array] = []
     duals = best_duals = np.zeros_like(supply)
     upper_bound, dust = np.inf, 0.0
+    (floors,) = np.nonzero(limits < 0)
+    shortfalls, penalties = -np.eye(len(limits))[floors], np.zeros(0)
+    if len(floors):
+        sizes = abs(sample.outcomes).max(axis=(0, 1))
+        sizes[sizes == 0] = 1.0
+        penalties = _SHORTFALL_PRICE * sizes[0] / sizes[1 + floors % n_resources]
+        dust = 1e-12 * sizes[0] * ends[-1]
 
     for iteration in range(_MOST_ITERATIONS):
         # A unit spent in one period counts against its own limit and all later ones.
@@ -95,13 +106,14 @@ def solve_periods(
             prices.append(price)
             totals.append(total)
         if iteration == 0:
-            dust = 1e-12 * bound
+            dust += 1e-12 * bound
         if bound < upper_bound:
             upper_bound, best_duals = bound, duals
 
-        master = solve_lp([total[0] for total in totals], np.transpose(columns), limits)
-        if upper_bound - master.value <= tolerance * master.value + dust:
-            used = np.flatnonzero(master.x)
+        values = np.append([total[0] for total in totals], -penalties)
+        master = solve_lp(values, np.vstack([*columns, shortfalls]).T, limits)
+        if upper_bound - master.value <= tolerance * abs(master.value) + dust:
+            used = np.flatnonzero(master.x[: len(columns)])
             shares = master.x[used] * (used % n_periods == np.arange(n_periods)[:, None])
             shadow_prices = from_then_on.T @ best_duals
             mixed = shares @ np.array(totals)[used]

@@ -4,19 +4,32 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
+from bwk_gym.solvers.fluid import FluidPlan, solve_periods
+from bwk_gym.solvers.goals import evenly
 from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support.aliases import Array, Indices
 
 
 def relax(outcomes: Array, budget: Array) -> FluidPlan:
     """The LP in which a request may be split among arms. `outcomes` is (n, K, 1 + m)."""
-    sample = Sample(outcomes, np.full(len(outcomes), 1 / len(outcomes)))
-    return solve_periods(sample, np.array([len(outcomes)]), budget[None], tolerance=1e-8)
+    return solve_periods(evenly(outcomes), np.array([len(outcomes)]), budget[None], tolerance=1e-8)
 
 
-def whole_actions(outcomes: Array, budget: Array, plan: FluidPlan) -> Indices:
-    """An arm or the skip for each request, within the budget and m requests of `plan`'s value."""
+def shares_of(outcomes: Array, plan: FluidPlan) -> Array:
+    """(n, K): the share of each request that `plan` gives to each arm."""
+    shares, rows = np.zeros((len(outcomes), outcomes.shape[1] + 1)), np.arange(len(outcomes))
+    for prices, share in zip(plan.prices, plan.shares[0], strict=True):
+        shares[rows, best_for_each(outcomes, prices)] += share
+    return shares[:, :-1]
+
+
+def whole_actions(outcomes: Array, budget: Array, plan: FluidPlan, n_targets: int = 0) -> Indices:
+    """An arm or the skip for each request, within the budget and m requests of `plan`'s value.
+
+    The last `n_targets` limits are those of targets, which may be missed by as many requests.
+    """
+    hard = len(budget) - n_targets
+    budget = np.append(budget[:hard], np.maximum(budget, plan.totals[0, 1:])[hard:])
     with_skip = np.pad(outcomes, ((0, 0), (1, 0), (0, 0)))  # First, so that it wins a tie at 0.
     rows = np.arange(len(outcomes))
     choices = [(best_for_each(outcomes, prices) + 1) % with_skip.shape[1] for prices in plan.prices]
@@ -26,7 +39,8 @@ def whole_actions(outcomes: Array, budget: Array, plan: FluidPlan) -> Indices:
     # The plan mixes a few policies, which leaves only the requests on which they disagree.
     (disputed,) = np.nonzero(np.ptp(choices, axis=0))
     actions[disputed] = 0
-    left = np.maximum(budget - with_skip[rows, actions, 1:].sum(axis=0), 0)
+    left = budget - with_skip[rows, actions, 1:].sum(axis=0)
+    left[:hard] = np.maximum(left[:hard], 0)
     if len(disputed):
         options = np.transpose(choices)[disputed]
         shares = _split(with_skip[disputed[:, None], options], left)
@@ -34,9 +48,10 @@ def whole_actions(outcomes: Array, budget: Array, plan: FluidPlan) -> Indices:
         split = disputed[shares.max(axis=1) < 1 - 1e-9]
         actions[split] = 0
         for row in split:
-            left = np.maximum(budget - with_skip[rows, actions, 1:].sum(axis=0), 0)
-            fits = (with_skip[row, :, 1:] <= left).all(axis=1)
-            actions[row] = np.where(fits, with_skip[row, :, 0], 0).argmax()
+            left = budget - with_skip[rows, actions, 1:].sum(axis=0)
+            fits = (with_skip[row, :, 1:] <= np.maximum(left, 0))[:, :hard].all(axis=1)
+            misses = np.maximum(with_skip[row, :, 1:] - left, 0)[:, hard:].sum(axis=1)
+            actions[row] = np.lexsort([-with_skip[row, :, 0], misses, ~fits])[0]
     return np.asarray((actions - 1) % with_skip.shape[1])
 
 

@@ -11,6 +11,8 @@ from bwk_gym.support.ring import Ring
 # Its multiples spread more evenly over [0, 1) than random numbers do.
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_NUMBERS_KEPT, _FEWEST_KEPT = 2**18, 64
+DEFICIT_PRICE = 1e3
+"""A limit that cannot be kept is priced at this times the largest objective over the largest use."""
 
 
 def _best(outcomes: Array, prices: Array, mask: Mask) -> int:
@@ -62,7 +64,10 @@ class RecentRequests(Ring):
         super().__init__(min(size, fitting) if n_resources else 1, n_arms, 1 + n_resources)
 
     def solve(self, pace: Array, prices: Array, blur: float) -> None:
-        """Move `prices` to the least at which these requests would spend no more than `pace`."""
+        """Move `prices` to the least at which these requests would spend no more than `pace`.
+
+        A negative pace may be out of reach, and then gets a very high price.
+        """
         if not pace.shape == prices.shape == (self.rows.shape[2] - 1,):
             raise ValueError("The budget needs one number for each resource; check its shape.")
         # The earlier half of all requests were judged by beliefs that have since been corrected.
@@ -78,6 +83,7 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
     spent, is_known = np.empty(len(prices)), False
     for r in range(len(prices)):
         low, high, step = -1.0, np.inf, 1.015
+        most = DEFICIT_PRICE * _first_price(tables, r) if pace[r] < 0 else np.inf
         for _ in range(60):
             if not is_known:
                 spent.fill(0.0)
@@ -93,14 +99,14 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
                 low = prices[r]
             else:
                 high = prices[r]
-            if high <= 1.016 * max(low, 0.0):
+            if high <= 1.016 * max(low, 0.0) or low >= most:
                 break
             if low > 0 and high < np.inf:
                 prices[r] = math.sqrt(low * high)
             elif high < np.inf:
                 prices[r] = high / step if step < 30 or low == 0 else 0.0
             else:
-                prices[r] = low * step if low else _first_price(tables, r)
+                prices[r] = min(low * step, most) if low else _first_price(tables, r)
             step, is_known = min(step * step, 1e3), False
         is_known &= prices[r] == high
         prices[r] = high if high < np.inf else low
@@ -112,5 +118,5 @@ def _first_price(tables: Array, resource: int) -> float:
     for request in range(len(tables)):
         for arm in range(tables.shape[1]):
             reward = max(reward, abs(tables[request, arm, 0]))
-            cost = max(cost, tables[request, arm, 1 + resource])
-    return reward / cost
+            cost = max(cost, abs(tables[request, arm, 1 + resource]))
+    return (reward or 1.0) / (cost or 1.0)

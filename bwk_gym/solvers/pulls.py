@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bwk_gym.solvers.lp import cold_basis, solve_lp
+from bwk_gym.solvers.prices import DEFICIT_PRICE
 from bwk_gym.solvers.simplex import simplex
 from bwk_gym.support.aliases import Array, Indices, Mask
 from bwk_gym.support.compiled import light_kernel
@@ -25,15 +26,17 @@ class PullPlanner:
     """Maximises reward within each budget and the rounds, starting from its last solution.
 
     It reuses its arrays: `pulls` and `prices` hold the latest solution, with time's price last.
+
+    If it `is_elastic`, a limit may be negative, and is then kept as nearly as can be. The simplex
+    needs limits of 0 or more, so each gets a variable that is paid well for covering the deficit.
     """
 
     saved = ("basis",)
 
-    def __init__(self, n_arms: int, n_resources: int) -> None:
-        self.basis = cold_basis(n_resources + 1)
-        self.pulls = np.zeros(n_arms)
-        self.prices = np.zeros(n_resources + 1)
-        self._lp = np.zeros(n_arms), np.zeros((n_resources + 1, n_arms)), np.zeros(n_resources + 1)
+    def __init__(self, n_arms: int, n_resources: int, is_elastic: bool = False) -> None:
+        rows, columns = n_resources + 1 + is_elastic * n_resources, n_arms + is_elastic * n_resources
+        self.basis, self.pulls, self.prices = cold_basis(rows), np.zeros(columns), np.zeros(rows)
+        self._lp = np.zeros(columns), np.zeros((rows, columns)), np.zeros(rows)
         self._everything = np.ones(n_arms, np.int8)
 
     @functools.cached_property
@@ -64,21 +67,31 @@ def write_out(
     rounds: float,
     mask: Mask,
 ) -> None:
-    n_resources = len(limits) - 1
-    if outcomes.shape != (len(objective), len(limits)) or len(mask) < len(objective):
+    n_arms, n_resources = len(outcomes), outcomes.shape[1] - 1
+    n_elastic = len(objective) - n_arms
+    if n_elastic not in (0, n_resources) or len(limits) != n_resources + 1 + n_elastic or len(mask) < n_arms:
         raise ValueError("outcomes and mask need a row for each arm; check their shapes.")
     if len(budget) != n_resources:
         raise ValueError("The budget needs one number for each resource; check its shape.")
     for resource in range(n_resources):
         limits[resource] = budget[resource]
     limits[n_resources] = rounds
-    for arm in range(len(objective)):
+    for arm in range(n_arms):
         # An empty column can never enter the basis.
         is_open = 1.0 if mask[arm] else 0.0
         objective[arm] = is_open * outcomes[arm, 0]
         for resource in range(n_resources):
             matrix[resource, arm] = is_open * outcomes[arm, 1 + resource]
         matrix[n_resources, arm] = is_open
+    for resource in range(n_elastic):
+        worth = use = 0.0
+        for arm in range(n_arms):
+            worth, use = max(worth, abs(objective[arm])), max(use, abs(matrix[resource, arm]))
+        cover, row = n_arms + resource, n_resources + 1 + resource
+        limits[resource], limits[row] = max(budget[resource], 0.0), max(-budget[resource], 0.0)
+        is_short = 1.0 if limits[row] else 0.0
+        matrix[resource, cover] = matrix[row, cover] = is_short
+        objective[cover] = is_short * DEFICIT_PRICE * (worth or 1.0) / (use or 1.0)
 
 
 def common_budget(budgets: Array, most_cost: Array) -> tuple[float, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bwk_gym.envs.advice.env import AdviceEnv
 from bwk_gym.envs.base import BudgetEnv, budget_env
-from bwk_gym.envs.ledger import Ledger
+from bwk_gym.envs.ledger import Ledger, topped_up
 from bwk_gym.envs.masks import fill_masks
 from bwk_gym.envs.spaces import observation
 from bwk_gym.support.aliases import Array, Indices, Info, Observation
@@ -52,6 +52,9 @@ class Lanes:
             pulls=np.zeros((count, problem.n_arms), np.int64),
         )
         self._forecasts = np.zeros(count)
+        self._totals = np.zeros((count, problem.goal.n_totals)) if problem.targets else None
+        self._tops_up = envs[0]._tops_up
+        self._refills, self._capacities, self._delivered = np.zeros((3, count, problem.n_resources))
         self._stops = np.zeros(count, np.int64)
         """The round at which each lane next needs its environment."""
         self._offsets, self._window_ends = [0] * count, [0] * count
@@ -69,8 +72,19 @@ class Lanes:
         played, rows = now.running.copy(), now.rows.copy()
         outcomes = parts["mean_rewards"], parts["rewards"], parts["costs"], parts["demand"]
         rewards, consumption, demand, attempted, overdraft = play_round(
-            actions, now, Outcomes(*outcomes)
+            actions, now, Outcomes(*outcomes), self._problem.overdraft == "stop"
         )
+        if (totals := self._totals) is not None:
+            (paid,), n_outcomes = (attempted & ~overdraft).nonzero(), 1 + consumption.shape[1]
+            counted = "mean_rewards" if self.envs[0]._counts_mean_reward else "rewards"
+            totals[paid, 0] += parts[counted][rows[paid], actions[paid]]
+            totals[:, 1:n_outcomes] += consumption
+            totals[paid, n_outcomes + actions[paid]] += demand[paid]
+            totals[:, -1] += demand
+        if self._tops_up:
+            stock = topped_up(now.remaining, self._refills, self._capacities)[played]
+            self._delivered[played] += stock - now.remaining[played]
+            now.remaining[played] = stock
         info: Info = {"consumption": consumption, "demand": demand, "overdraft": overdraft}
         if "converted" in parts:
             info["converted"] = attempted & parts["converted"][rows, actions * attempted]
@@ -95,6 +109,8 @@ class Lanes:
             obs["payoff"] = parts["known_payoffs"].take(now.rows, axis=0)
         if costs is not None and self._problem.costs_known:
             obs["cost"] = costs.take(now.rows, axis=0)
+        if self._totals is not None:
+            obs["targets"] = self._problem.goal.surplus(self._totals)
         return obs
 
     def hand_back(self, lane: int) -> BudgetEnv:
@@ -108,6 +124,10 @@ class Lanes:
             env.demand_seen = now.demand_seen.item(lane)
             env.expected_reward = now.expected_reward.item(lane)
             env.pulls = now.pulls[lane].tolist()
+            if self._totals is not None:
+                env.totals = self._totals[lane].copy()
+            if self._tops_up:
+                env.ledger._delivered = self._delivered[lane].copy()
         return env
 
     def take_over(self, lane: int) -> None:
@@ -119,6 +139,8 @@ class Lanes:
         now.masks[lane], now.slack[lane] = env._mask, env.ledger.slack
         now.demand_seen[lane], now.expected_reward[lane] = env.demand_seen, env.expected_reward
         now.pulls[lane] = env.pulls
+        if self._totals is not None:
+            self._totals[lane] = env.totals
         self._refill(lane, env)
         self._plan_stop(lane, env)
 
@@ -145,6 +167,9 @@ class Lanes:
         now, stop = self.progress, self._window_ends[lane]
         now.remaining[lane], now.episode_rounds[lane] = env.ledger.remaining, env.episode_rounds
         self._forecasts[lane] = env.demand_forecast
+        if self._tops_up:
+            self._refills[lane], self._capacities[lane] = env.ledger.refill, env.ledger.capacity
+            self._delivered[lane] = env.ledger.delivered
         if env.problem.restocked:
             stop = min([stop, *(when for when in env.ledger.deliveries if when > env.round)])
         if isinstance(env, AdviceEnv):

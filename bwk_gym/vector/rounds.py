@@ -37,7 +37,7 @@ class Outcomes(NamedTuple):
 
 @kernel
 def play_round(
-    actions: Indices, now: Progress, coming: Outcomes
+    actions: Indices, now: Progress, coming: Outcomes, stops: bool
 ) -> tuple[Array, Array, Array, NDArray[np.bool_], NDArray[np.bool_]]:
     """Each lane's reward, consumption and demand, whether it tried an arm, and if that overdrew."""
     n_lanes, n_resources = now.remaining.shape
@@ -68,6 +68,7 @@ def play_round(
         demanded[lane] = coming.demand[row]
         now.demand_seen[lane] += coming.demand[row]
         now.rounds[lane] += 1
-        now.running[lane] = not overdraft[lane] and now.rounds[lane] < now.episode_rounds[lane]
+        is_over = (stops and overdraft[lane]) or now.rounds[lane] >= now.episode_rounds[lane]
+        now.running[lane] = not is_over
         now.rows[lane] += now.running[lane]
     return earned, consumed, demanded, attempted, overdraft

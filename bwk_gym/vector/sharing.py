@@ -12,7 +12,7 @@ import numpy as np
 from bwk_gym.envs.base import budget_env
 
 # Of the arrays that a built-in environment holds, it writes only to these.
-_WRITTEN = ("_mask",)
+_WRITTEN = ("_mask", "totals")
 _FIXED_KINDS = ("bwk_gym.data.", "bwk_gym.envs.episodic.model")
 
 

@@ -11,6 +11,7 @@ class Uniform(BaseAgent):
     """Picks uniformly among the allowed actions, the skip included."""
 
     name = "random"
+    sees_targets = True  # It ignores them, as it does everything else.
 
     def choose(self, obs: Observation) -> int:
         (allowed,) = obs["action_mask"].nonzero()

@@ -11,7 +11,7 @@ from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.filters.change import PROBE_EVERY, ChangeDetector
 from bwk_agents.pacer.filters.pending import PendingDecisions
 from bwk_agents.pacer.filters.reserve import Reserve
-from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
+from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook, TargetOutlook
 from bwk_agents.pacer.parts import Belief, Outlook, Planner, checked_action
 from bwk_agents.pacer.registry import (
     BELIEFS,
@@ -45,7 +45,8 @@ class Pacer(BaseAgent):
         "rounds",
         "earlier_rounds",
     )
-    plans_past_horizon = True
+    saved_if_set = ("targets",)
+    plans_past_horizon = sees_targets = True
 
     belief: str | type[Belief] | None = None
     """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"forest"`, `"beta"`,
@@ -69,6 +70,7 @@ class Pacer(BaseAgent):
         )
         self.pending, self.detector = PendingDecisions(problem), ChangeDetector(problem)
         self.demand, self.stock = DemandOutlook(problem), StockOutlook(problem)
+        self.targets = TargetOutlook(problem) if problem.targets else None
         self.rounds = self.earlier_rounds = 0
         self._reserve, self._outcome = Reserve(problem), np.zeros(1 + problem.n_resources)
 
@@ -86,6 +88,9 @@ class Pacer(BaseAgent):
             if self._reserve.is_needed(obs["budget"]):
                 awaits_stock = problem.restocked and bool(self.stock.is_awaited(obs).any())
                 safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
+            if self.targets is not None:
+                self.targets.watch(obs)
+                safe = safe._replace(budget=self.targets.limits(obs, safe.budget, safe.demand))
             try:
                 action = self.plans.choose(obs, belief, safe)
             finally:
@@ -124,6 +129,15 @@ class Pacer(BaseAgent):
         if self.problem.restocked:
             self.stock.spent += consumption
         self.rounds += 1
+
+    def _learn_from_overdraft(self, obs: Observation, arm: int) -> None:
+        """The pull counts with its expected outcome, but dearer than whatever was short."""
+        self.pending.answer(arm, obs["rounds_left"].item())
+        estimate, on_hand = self.beliefs.estimate(obs), obs["budget"]
+        outcome, spreads = estimate.means[arm].copy(), np.sqrt(estimate.variances[arm, 1:])
+        is_short = self.beliefs.ceilings(estimate)[arm] > on_hand
+        outcome[1:][is_short] = np.maximum(outcome[1:], on_hand + spreads)[is_short]
+        self.beliefs.learn(obs, arm, outcome)
 
     def end_episode(self) -> None:
         self.earlier_rounds = self.rounds

@@ -14,7 +14,7 @@ from bwk_agents.pacer.parts import Belief, Estimate, Outlook
 from bwk_gym import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
-from bwk_gym.support.compiled import kernel
+from bwk_gym.support.compiled import inner_kernel, kernel
 
 _SOUND = frozenset(
     [GaussianBelief, LinearBelief, PerArmBelief, ForestBelief]
@@ -33,8 +33,12 @@ class Round(NamedTuple):
     """A planner's own copy of what it is told, which its kernel can trust."""
 
     budget: Array
+    """(m + n,): the limits of the resources, and then of the targets."""
     mask: Mask
     hopes: Array
+    """(K, 1 + m + n): priced outcomes."""
+    goal: Array
+    """The goal's rows, and then a spare one."""
     enough: float
     counts_affordable_pulls: bool
     scales_costs: bool
@@ -42,13 +46,15 @@ class Round(NamedTuple):
 
 
 class RoundReader:
-    def __init__(self, problem: Problem, scales_costs: bool = False) -> None:
+    def __init__(self, problem: Problem, scales_costs: bool = False, has_targets: bool = True) -> None:
+        n_limits = problem.n_resources + has_targets * len(problem.targets)
         self._shape = problem.n_arms, 1 + problem.n_resources
         mask = np.ones(problem.n_actions, np.int8)
         self.round = Round(
-            np.zeros(problem.n_resources),
+            np.zeros(n_limits),
             mask,
-            np.zeros(self._shape),
+            np.zeros((problem.n_arms, 1 + n_limits)),
+            np.pad(problem.goal.rows, ((0, 1), (0, 0))),
             settings.ENOUGH,
             settings.COUNTS_AFFORDABLE_PULLS,
             scales_costs,
@@ -96,19 +102,37 @@ def hopeful_outcomes(
     Raising the reward and lowering every cost, each by its own bound, would explore far more. A
     dear arm has fewer pulls to come, and so gets less optimism. No hope makes a cost negative.
     """
-    means, variances, counts = estimate
+    (means, variances, counts), n_resources = estimate, estimate.means.shape[1] - 1
+    worths, n_targets = now.goal[-1], len(now.budget) - n_resources
+    for index in range(1 + n_resources):
+        worths[index] = now.goal[0, index] - (prices[index - 1] if index else 0.0)
+        for target in range(n_targets):
+            worths[index] -= prices[n_resources + target] * now.goal[1 + target, index]
     for arm in range(len(means)):
-        share, variance = 1.0, variances[arm, 0]
-        for r in range(len(now.budget)):
+        share, variance = 1.0, worths[0] * worths[0] * variances[arm, 0]
+        for r in range(n_resources):
             need = means[arm, 1 + r] * demand
             if now.counts_affordable_pulls and share * need > now.budget[r] > 0:
                 share = now.budget[r] / need
-            variance += prices[r] * prices[r] * variances[arm, 1 + r]
+            variance += worths[1 + r] * worths[1 + r] * variances[arm, 1 + r]
         radius = _deviations(counts[arm], now.enough * payback * share, scale)
         reach = radius / math.sqrt(variance * counts[arm]) if variance > 0 else 0.0
-        now.hopes[arm, 0] = means[arm, 0] + reach * variances[arm, 0]
-        for r in range(len(now.budget)):
-            cost, drop = means[arm, 1 + r], reach * prices[r] * variances[arm, 1 + r]
-            if now.scales_costs and cost > 0:
+        now.hopes[arm, 0] = means[arm, 0] + reach * worths[0] * variances[arm, 0]
+        for r in range(n_resources):
+            cost, drop = means[arm, 1 + r], -reach * worths[1 + r] * variances[arm, 1 + r]
+            if now.scales_costs and cost > 0 and drop > 0:
                 drop *= cost / (cost + drop)
             now.hopes[arm, 1 + r] = max(cost - drop, min(cost, 0.0))
+        if n_targets:
+            write_priced(now, now.hopes[arm], arm)
+
+
+@inner_kernel
+def write_priced(now: Round, outcomes: Array, arm: int) -> None:
+    """`Goal.priced` in place, for one arm. The objective comes last, as it overwrites the reward."""
+    n_outcomes = len(outcomes) - (len(now.goal) - 2)
+    for row in range(len(now.goal) - 2, -1, -1):
+        total = now.goal[row, n_outcomes + arm]
+        for index in range(n_outcomes):
+            total += now.goal[row, index] * outcomes[index]
+        outcomes[n_outcomes + row - 1 if row else 0] = total

@@ -1,5 +1,6 @@
-"""What Pacer expects of the rest of an episode: demand, and stock that is still to arrive."""
+"""What Pacer expects of the rest of an episode: demand, stock, and what the targets need."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bwk_agents.pacer import settings
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.moments import welford
 
 _CHECKPOINTS = 32
 
@@ -69,13 +71,57 @@ class StockOutlook:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.spent = np.zeros(problem.n_resources)
+        self._refill = 0 * problem.budget if problem.refill is None else problem.refill
+        self._renews = (self._refill > 0) | problem.gives_back
+        room = np.inf if problem.capacity is None else problem.capacity / problem.cost_scale
+        pulls = np.minimum(room / 2, settings.BUFFER)
+        self._buffer = self._renews * pulls * problem.cost_scale
+        # A random walk that is pulled back over so many rounds seldom strays by that many pulls.
+        self._windows = np.maximum(settings.SETTLING * np.square(np.broadcast_arrays(pulls, room - pulls)), 1)
 
     def to_come(self, obs: Observation) -> Array:
-        return np.asarray(np.maximum(self._problem.budget - self.spent, obs["budget"]))
+        problem, on_hand = self._problem, obs["budget"]
+        if not problem.renews:
+            return np.asarray(np.maximum(problem.budget - self.spent, on_hand))
+        # Stock that comes in every round is steered to a buffer, which is run down at the end.
+        left = max(obs["rounds_left"].item(), 1.0)
+        buffer = self._buffer * np.minimum(left / (2 * self._windows[0]), 1)
+        window = np.minimum(np.where(on_hand < buffer, *self._windows), left)
+        renewed = (left - 1) * self._refill + (on_hand - buffer) * left / window
+        if not problem.gives_back:
+            renewed = np.maximum(renewed, 0)
+        undelivered = np.maximum(problem.budget - self.spent - on_hand, 0)
+        return np.asarray(np.where(self._renews, renewed, on_hand) + undelivered * (problem.capacity is None))
 
     def is_awaited(self, obs: Observation) -> Any:
         """For each resource, whether some is still to arrive."""
-        return self.to_come(obs) - obs["budget"] > 1e-9 * self._problem.budget
+        is_due = self._problem.budget - self.spent - obs["budget"] > 1e-9 * self._problem.budget
+        return is_due | self._renews
 
     def end_episode(self) -> None:
         self.spent[:] = 0
+
+
+class TargetOutlook:
+    """What each target may still lose. It keeps back a margin for luck, which ends at nothing."""
+
+    saved = ("surplus", "rounds_left", "count", "mean", "squares")
+
+    def __init__(self, problem: Problem) -> None:
+        self._goal, self._margin = problem.goal, settings.TARGET_MARGIN
+        self.surplus, self.mean, self.squares = (np.zeros(len(problem.targets)) for _ in range(3))
+        self.rounds_left, self.count = 0.0, 0
+
+    def watch(self, obs: Observation) -> None:
+        """Learn how much one round moves each surplus."""
+        surplus, left = obs["targets"], obs["rounds_left"].item()
+        if left == self.rounds_left - 1:
+            self.count += 1
+            self.mean, square = welford(self.count, self.mean, surplus - self.surplus)
+            self.squares += square
+        self.surplus[:], self.rounds_left = surplus, left
+
+    def limits(self, obs: Observation, budget: Array, demand: float) -> Array:
+        """(m + n,): `budget`, and then the targets' limits for the `demand` to come."""
+        margin = self._margin * math.sqrt(max(obs["rounds_left"].item(), 0) / max(self.count, 1))
+        return self._goal.limits(budget, demand, obs["targets"] - margin * np.sqrt(self.squares))

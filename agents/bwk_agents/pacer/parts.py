@@ -18,7 +18,9 @@ class Outlook(NamedTuple):
     """What lies ahead, this round included."""
 
     budget: Array
-    """(m,): what is left, with any stock that is still to arrive."""
+    """(m,): what is left, with any stock that is still to arrive. For a planner that
+    `sees_targets`, it goes on with what the remaining pulls may lose of each target.
+    """
     demand: float
     """The demand that is expected to come: the rounds left, unless demand varies."""
     mask: Mask
@@ -101,6 +103,9 @@ class Planner(_Part):
     Subclass it, write `choose`, and pass the class as Pacer's `planner`. It is built with the
     agent's `problem` and its random generator, `rng`, and keeps both as attributes.
     """
+
+    sees_targets: ClassVar[bool] = False
+    """Whether it heeds the problem's `targets` and `minimise`. If not, it is refused there."""
 
     @abstractmethod
     def choose(self, obs: Observation, belief: Belief, outlook: Outlook) -> int:

@@ -21,6 +21,7 @@ from bwk_gym import Problem
 from bwk_gym.structures import BiddingStructure, ConversionStructure, RequestStructure
 from bwk_gym.support import checks
 from bwk_gym.support.errors import UnregisteredError
+from bwk_gym.traits import unseen_targets
 
 BELIEFS: dict[str, type[Belief]] = {
     "gaussian": GaussianBelief,
@@ -86,7 +87,7 @@ def default_belief(problem: Problem) -> str:
 
 def default_planner(problem: Problem) -> str:
     for name in ("dynamic", "network"):
-        if not PLANNERS[name].unmet_need(problem):
+        if not _unmet_need(PLANNERS[name], problem):
             return name
     is_stated = problem.payoffs_known or problem.costs_known
     differ = (
@@ -109,8 +110,8 @@ def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> 
     except ValueError as error:
         fix = "For a part of your own, call bwk_agents.pacer.register first."
         raise UnregisteredError(f"{error} {fix}") from None
-    if need := part.unmet_need(problem):
-        fitting = [name for name in known if not known[name].unmet_need(problem)]
+    if need := _unmet_need(part, problem):
+        fitting = [name for name in known if not _unmet_need(known[name], problem)]
         raise ValueError(
             f"The {kind} {checks.show(given)} needs {need}. Choose from: {', '.join(fitting)}."
         )
@@ -120,6 +121,10 @@ def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> 
             f"{part.__name__}.saved lists {missing[0]!r}, which it lacks; set that in __init__."
         )
     return built
+
+
+def _unmet_need(part: type[Belief] | type[Planner], problem: Problem) -> str | None:
+    return (issubclass(part, Planner) and unseen_targets(part, problem)) or part.unmet_need(problem)
 
 
 def name_of(part: Belief | Planner) -> str:

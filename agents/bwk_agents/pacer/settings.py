@@ -28,6 +28,15 @@ TIGHT_LEAN = 1.5
 EXCESS_MEMORY = 200.0
 """For about how many rounds such spending counts."""
 
+# Targets, and stock that comes back
+
+TARGET_MARGIN = 1.0
+"""A target is aimed at with so many standard deviations of the rest of the episode to spare."""
+BUFFER = 10.0
+"""Stock that comes back is steered to so many of the largest pulls, or to half of its capacity."""
+SETTLING = 1.0
+"""It is steered there over this many rounds, times the square of the pulls that there is room for."""
+
 # The reserve
 
 LEAST_STAKE = 0.1

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook
+from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook, TargetOutlook
 from bwk_agents.rivals.offer_posterior import OfferPosterior
 from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior, TablePosterior
 from bwk_agents.rivals.regressor_posterior import RegressorPosterior
@@ -26,7 +26,8 @@ class SamplingAgent(BaseAgent):
     """
 
     saved: ClassVar[tuple[str, ...]] = ("posterior", "rounds", "mean_demand", "prices")
-    saved_if_set: ClassVar[tuple[str, ...]] = ("demand", "stock", "returned")
+    saved_if_set: ClassVar[tuple[str, ...]] = ("demand", "stock", "returned", "targets")
+    sees_targets = True
 
     confidence_scale: float = 1.0
     """Multiplies the posterior's standard deviations. At 0 the agent trusts its estimates."""
@@ -41,23 +42,32 @@ class SamplingAgent(BaseAgent):
         self.rounds, self.mean_demand = 0, problem.most_demand
         self.demand = DemandOutlook(problem) if problem.demand_varies else None
         self.stock = StockOutlook(problem) if problem.restocked else None
-        self.prices = np.zeros(problem.n_resources)
+        self.targets = TargetOutlook(problem) if problem.targets else None
+        self.prices = np.zeros(problem.n_resources + len(problem.targets))
         self.returned: Array | None = None
         """The stock that a round has given back on average, once any has."""
         # A belief about offers reads their stakes from the observation, in the user's units.
         scales = np.append(problem.reward_scale, problem.cost_scale)
         self._units = np.ones_like(scales) if self._makes_offers else scales
         self._reserve = 2 * problem.round_scale[1:]
+        if problem.capacity is not None:
+            self._reserve = np.minimum(self._reserve, problem.capacity)
+        # Of the priced outcomes: a target's is the largest term that it has.
+        rows = problem.goal.rows
+        own = abs(rows[:, :-1] * np.append(self._units, np.ones(problem.n_arms))).max(axis=1)
+        self._priced_units = np.concatenate([own[:1], self._units[1:], own[1:]])
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
-        """The action to take, if these are the arms' `outcomes`."""
+        """The action to take, if these are the arms' priced `outcomes`."""
         raise NotImplementedError
 
     def choose(self, obs: Observation) -> int:
+        if self.targets is not None:
+            self.targets.watch(obs)
         if self.demand is not None:
             self.mean_demand = self.demand.to_come(obs) / max(obs["rounds_left"].item(), 1)
         outcomes = self.draw(obs)
-        action = self.plan(outcomes, obs)
+        action = self.plan(self.priced(outcomes), obs)
         if action == self.problem.skip or (short := self.running_short(obs)) is None:
             return action
         needs = outcomes[:, 1:][:, short].max(axis=1)
@@ -74,11 +84,20 @@ class SamplingAgent(BaseAgent):
             outcomes[:, 1:] = obs["cost"] / self._units[1:]
         return outcomes
 
+    def priced(self, outcomes: Array) -> Array:
+        """With the objective in the reward's place, and a further column for each target."""
+        if self.targets is None:
+            return outcomes
+        return self.problem.goal.priced(outcomes * self._units) / self._priced_units
+
     def pace(self, obs: Observation) -> Array:
         """What is left of each resource or will be delivered, for each unit of demand to come."""
         budget = obs["budget"] if self.stock is None else self.stock.to_come(obs)
         to_come = max(obs["rounds_left"].item(), 1) * (self.mean_demand or 1.0)
-        return np.asarray(np.maximum(budget, 0) / self._units[1:] / to_come)
+        budget = budget if self.problem.gives_back else np.maximum(budget, 0)
+        if self.targets is not None:
+            budget = self.targets.limits(obs, budget[: self.problem.n_resources], to_come)
+        return np.asarray(budget / self._priced_units[1:] / to_come)
 
     def running_short(self, obs: Observation) -> Mask | None:
         """The resources, if any, of which one pull could forfeit the stock that is still to come.
@@ -86,6 +105,8 @@ class SamplingAgent(BaseAgent):
         Only arms that give them back are pulled then.
         """
         if (self.stock is None and self.returned is None) or self.problem.costs_known:
+            return None
+        if self.problem.overdraft == "skip":
             return None
         on_hand = obs["budget"]
         is_coming = np.zeros(len(on_hand), bool)
@@ -97,7 +118,7 @@ class SamplingAgent(BaseAgent):
         return short if short.any() else None
 
     def arm_scores(self, obs: Observation) -> Array:
-        outcomes = self.draw(obs)
+        outcomes = self.priced(self.draw(obs))
         return np.asarray(outcomes[:, 0] - outcomes[:, 1:] @ self.prices)
 
     def learn(

@@ -42,25 +42,25 @@ class ThompsonLp(SamplingAgent):
         problem = self.problem
         states_outcomes = problem.costs_known or problem.payoffs_known
         differ = problem.contextual or problem.n_classes > 1 or states_outcomes
-        has_offers = isinstance(problem.structure, ConversionStructure)
+        has_offers = isinstance(problem.structure, ConversionStructure) and not problem.targets
         self.offers = RecentOffers(problem, 4 * _MOST_KEPT) if has_offers else None
         self._requests_differ = differ and not has_offers
-        self.planner = PullPlanner(problem.n_arms, problem.n_resources)
+        self.planner = PullPlanner(problem.n_arms, len(self.prices), bool(problem.targets) or problem.gives_back)
         size = _MOST_KEPT if self._requests_differ else 1
-        self.recent, self.next_solve = RecentRequests(size, problem.n_arms, problem.n_resources), 0
+        self.recent, self.next_solve = RecentRequests(size, problem.n_arms, len(self.prices)), 0
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
         problem, mask = self.problem, obs["action_mask"]
-        if not problem.n_resources:
+        if not len(self.prices):
             return best_at_prices(outcomes, self.prices, mask)
         if self.offers is not None:
             return pick(self._offer_chances(outcomes, obs), self.rng.random())
-        if isinstance(problem.structure, NetworkStructure):
+        if isinstance(problem.structure, NetworkStructure) and not problem.targets:
             return 0 if self._is_worth_selling(problem.structure, obs) else problem.skip
         if not self._requests_differ:
             self.planner.solve(outcomes, self.pace(obs), 1.0, mask)
-            self.prices[:] = self.planner.prices[:-1]
-            return pick(self.planner.pulls, self.rng.random())
+            self.prices[:] = self.planner.prices[: len(self.prices)]
+            return pick(self.planner.pulls[: problem.n_arms], self.rng.random())
         recent = self.recent
         remember(recent.rows[recent.next_place()], outcomes, mask)
         if recent.count >= self.next_solve:

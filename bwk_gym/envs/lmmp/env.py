@@ -3,6 +3,7 @@
 import functools
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,16 @@ from bwk_gym.envs.lmmp.instances import ContextSampler, Instance
 from bwk_gym.envs.lmmp.noise import fill_outcomes
 from bwk_gym.envs.policies import PricePolicy
 from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.rules import Rules, Targets
 from bwk_gym.problem import Problem
-from bwk_gym.solvers.fluid import FluidPlan, solve_fluid
+from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_fluid
+from bwk_gym.solvers.goals import require_attainable
 from bwk_gym.solvers.sampled_fluid import estimate_fluid
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
 
+_SAMPLE = 2**13
 _PLANS: weakref.WeakKeyDictionary[Instance, dict[bytes, FluidPlan]] = weakref.WeakKeyDictionary()
 
 
@@ -54,6 +58,8 @@ class LMMPEnv(BudgetEnv):
       `context_sampler(rng, request_class, n)` returning (n, K, d): each replaces that part of the
       instance, and sets the sizes that it implies. A DataFrame of `cost_weights` names the
       resources, and amounts may then be given by name.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
+      targets explains them.
     - `instance_seed`: fixes the hidden parameters.
 
     >>> import gymnasium as gym
@@ -81,6 +87,11 @@ class LMMPEnv(BudgetEnv):
         cost_weights: ArrayLike | None = None,
         class_probs: ArrayLike | None = None,
         context_sampler: ContextSampler | None = None,
+        targets: Targets = None,
+        minimise: str | int | None = None,
+        overdraft: str = "stop",
+        refill: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
         instance_seed: int = 0,
         render_mode: str | None = None,
     ) -> None:
@@ -109,8 +120,15 @@ class LMMPEnv(BudgetEnv):
             restocked=bool(ledger.deliveries),
             resource_names=names,
         )
+        rules, delivered = Rules(targets, minimise, overdraft, refill, capacity), ledger.total - opening
+        if budget is None and (refill is not None or minimise is not None or capacity is not None):
+            ledger = Ledger(rules.applied(replace(problem, budget=opening), True).budget, ledger.deliveries)
+            problem = replace(problem, budget=ledger.opening + delivered)
+        problem = rules.applied(problem, False)
         super().__init__(problem, ledger, instance_seed=instance_seed, render_mode=render_mode)
         self._truth = truth
+        if problem.targets:
+            require_attainable(problem, truth.sample(generator(0, "optimum"), _SAMPLE))
         reward_noise = truth.reward_noise if reward_noise is None else reward_noise
         cost_noise = truth.cost_noise if cost_noise is None else cost_noise
         self._reward_noise = checks.number("reward_noise", reward_noise, low=0)
@@ -139,34 +157,49 @@ class LMMPEnv(BudgetEnv):
 
     def optimum(self) -> float:
         """The fluid LP of a policy that sees each request's contexts, to within 0.1%."""
-        return self._plan.value
+        return self.problem.goal.sense * self._plan.value
 
     def static_optimum(self) -> float:
         """The paper's OPT, LP (1), for a policy that sees only the class. Agents can beat it."""
-        return self._static_plan.value
+        plan = self._static_plan
+        is_met = plan.totals[:, 1:].sum(axis=0) <= plan.supply[-1] + 1e-6 * abs(plan.supply[-1]) + 1e-6
+        return self.problem.goal.sense * plan.value if is_met.all() else np.nan
 
     def measures(self) -> dict[str, float]:
-        return dict.fromkeys(("static_optimum", "paper_optimum"), self.static_optimum())
+        names = ["static_optimum", *["paper_optimum"] * (not self.problem.targets)]
+        return dict.fromkeys(names, self.static_optimum())
 
     def optimum_curve(self, rounds: Indices) -> Array:
-        return self._plan.running_total(rounds)
+        return self.problem.goal.sense * self._plan.running_total(rounds)
 
     def optimal_policy(self) -> PricePolicy:
         plan, margin = self._plan, 5 * self._cost_noise
+        rows = self.problem.goal.rows if self.problem.targets else None
         return PricePolicy(
-            self._truth.parameters, margin, plan.period_ends, plan.prices, plan.shares
+            self._truth.parameters, margin, plan.period_ends, plan.prices, plan.shares, rows
         )
 
     @functools.cached_property
     def _plan(self) -> FluidPlan:
-        ends, supply = self.ledger.supply(self.problem.horizon)
-        plans, key = _PLANS.setdefault(self._truth, {}), ends.tobytes() + supply.tobytes()
-        if key not in plans:
-            draw = functools.partial(self._truth.sample, generator(0, "optimum"))
-            plans[key] = estimate_fluid(draw, ends, supply)
+        (ends, supply), rng = self._limits(), generator(0, "optimum")
+        key = ends.tobytes() + supply.tobytes() + self.problem.goal.rows.tobytes()
+        if key not in (plans := _PLANS.setdefault(self._truth, {})):
+            plans[key] = estimate_fluid(lambda n: self._priced(self._truth.sample(rng, n)), ends, supply)
         return plans[key]
 
     @functools.cached_property
     def _static_plan(self) -> FluidPlan:
         request = self._truth.mean_request(generator(0, "optimum"))
-        return solve_fluid(request, *self.ledger.supply(self.problem.horizon), tolerance=1e-9)
+        return solve_fluid(self._priced(request), *self._limits(), tolerance=1e-9)
+
+    def _priced(self, sample: Sample) -> Sample:
+        return Sample(self.problem.goal.priced(sample.outcomes), sample.weights)
+
+    def _limits(self) -> tuple[Indices, Array]:
+        """A target holds only at the end. Before that its limit is out of reach."""
+        problem, (ends, supply) = self.problem, self.ledger.supply(self.problem.horizon)
+        goal = problem.goal
+        most = abs(goal.rows[1:]).max(axis=1, initial=0) * (1 + problem.round_scale.sum())
+        limits = np.column_stack([supply, np.tile(4 * problem.horizon * most, (len(ends), 1))])
+        limits[-1] = goal.limits(supply[-1], problem.horizon)
+        return ends, limits

@@ -16,7 +16,9 @@ from bwk_gym.envs.policies import Schedule
 from bwk_gym.envs.recorded.logged_instances import generated_log, log_budget, log_records
 from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
-from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
+from bwk_gym.envs.rules import Rules, Targets
+from bwk_gym.solvers.fluid import FluidPlan
+from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
 from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Indices
@@ -49,6 +51,8 @@ class LoggedEnv(BudgetEnv):
     - `budget`: a total for each resource, or else `budget_per_request`. By default, half of what
       the logged decisions spent on as many requests.
     - `horizon`: by default the number of rows, up to 10,000.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
+      targets explains them.
 
     >>> import gymnasium as gym
     >>> log = {"arm": ["none", "offer"] * 2, "reward": [1, 3.5, 1, 2.5]}
@@ -76,6 +80,11 @@ class LoggedEnv(BudgetEnv):
         budget: ArrayLike | Mapping[str, float] | None = None,
         budget_per_request: ArrayLike | Mapping[str, float] | None = None,
         horizon: int | None = None,
+        targets: Targets = None,
+        minimise: str | int | None = None,
+        overdraft: str = "stop",
+        refill: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
         header: bool | None = None,
         decimal: str | None = None,
         instance_seed: int = 0,
@@ -105,13 +114,14 @@ class LoggedEnv(BudgetEnv):
             decimal=decimal,
         )
         records, horizon = log_records(log), horizon or min(len(log), _USUAL_HORIZON)
-        budget, notes = log_budget(records, budget, budget_per_request, horizon)
-        problem = records.problem(horizon, budget)
+        rules, usual = Rules(targets, minimise, overdraft, refill, capacity), log_budget(records, horizon)
+        problem, notes = records.ruled(rules, budget, budget_per_request, horizon, usual)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self.input_notes = () if is_generated else (IS_A_MODEL, *log.notes, *notes)
         self._donors = Donors.fit(log)
         self._records = replace(records, outcomes=self._donors.means[self._donors.pools])
         self._means = self._records.outcomes.mean(axis=0)
+        require_attainable(problem, evenly(self._records.outcomes))
         self._rows: Indices | None = None
         self._plan: FluidPlan | None = None
 
@@ -126,10 +136,11 @@ class LoggedEnv(BudgetEnv):
 
     def optimum(self) -> float:
         """The best policy that knows the model's means, and keeps the budget on average."""
-        return self._fluid().value
+        return self.problem.goal.sense * self._fluid().value
 
     def optimal_policy(self) -> Schedule:
-        plan, means = self._fluid(), self._records.outcomes[self._episode_rows()]
+        plan = self._fluid()
+        means = self.problem.goal.priced(self._records.outcomes[self._episode_rows()])
         # Multiples of the golden ratio share the rounds evenly among the plan's prices.
         coins = np.arange(len(means)) * (np.sqrt(5) - 1) / 2 % 1
         picks, actions = (
@@ -145,7 +156,7 @@ class LoggedEnv(BudgetEnv):
         return best_mix(self._means, self.problem)
 
     def measures(self) -> dict[str, float]:
-        return yardsticks(self._means, self.problem, self.ledger.remaining)
+        return yardsticks(self._means, self.problem, self.ledger.spent)
 
     def describe(self) -> str:
         return (
@@ -155,11 +166,8 @@ class LoggedEnv(BudgetEnv):
 
     def _fluid(self) -> FluidPlan:
         if self._plan is None:
-            means, problem = self._records.outcomes, self.problem
-            sample = Sample(means, np.full(len(means), 1 / len(means)))
-            self._plan = solve_periods(
-                sample, np.array([problem.horizon]), problem.budget[None], 1e-8
-            )
+            priced = self.problem.goal.priced(self._records.outcomes)
+            self._plan = best_plan(self.problem, evenly(priced))
         return self._plan
 
     def _episode_rows(self) -> Indices:

@@ -1,7 +1,5 @@
 """What agents may know of a log, and the log that BwK-Logged-v0 fits when it is given none."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -44,11 +42,7 @@ def generated_log(rng: np.random.Generator, n_rows: int) -> pd.DataFrame:
     return log
 
 
-def log_budget(
-    records: Records, total: Any, each: Any, horizon: int
-) -> tuple[Array, tuple[str, ...]]:
-    """The episode's budget, and a note if it was assumed."""
-    if total is not None or each is not None:
-        return records.budget(total, each, horizon)
+def log_budget(records: Records, horizon: int) -> tuple[Array, tuple[str, ...]]:
+    """The default budget, and a note on it."""
     budget = horizon * records.outcomes[:, 0, 1:].mean(axis=0) / 2
     return budget, (default_budget(budget, "half of what the log spent on as many requests"),)

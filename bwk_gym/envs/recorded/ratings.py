@@ -175,7 +175,7 @@ class RatingsEnv(BudgetEnv):
         return best_mix(self._means(), self.problem)
 
     def measures(self) -> dict[str, float]:
-        return yardsticks(self._means(), self.problem, self.ledger.remaining)
+        return yardsticks(self._means(), self.problem, self.ledger.spent)
 
     def _means(self) -> Array:
         ratings = self._ratings[self._episode_users()]

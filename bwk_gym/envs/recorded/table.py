@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import gymnasium as gym
@@ -14,8 +15,11 @@ from bwk_gym.envs.recorded.changing import TableChanges
 from bwk_gym.envs.recorded.table_instances import generated_records, read_records
 from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.rules import Rules, Targets
+from bwk_gym.problem import Problem
 from bwk_gym.solvers.fluid import FluidPlan
-from bwk_gym.solvers.hindsight import relax, whole_actions
+from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
+from bwk_gym.solvers.hindsight import whole_actions
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
@@ -55,6 +59,8 @@ class TableEnv(BudgetEnv):
     - `horizon`: how many of the rows an episode takes; all by default. `shuffle`: False keeps
       their order.
     - `changes`: such as `[{"at": 600, "until": 1200, "arm": "large", "reward_times": 0.8}]`.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
+      targets explains them.
     - `header`, `decimal`: for a file that leaves them in doubt.
 
     >>> import gymnasium as gym
@@ -84,6 +90,11 @@ class TableEnv(BudgetEnv):
         horizon: int | None = None,
         shuffle: bool = True,
         changes: Sequence[Mapping[str, Any]] | None = None,
+        targets: Targets = None,
+        minimise: str | int | None = None,
+        overdraft: str = "stop",
+        refill: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
         n_arms: int | None = None,
         header: bool | None = None,
         decimal: str | None = None,
@@ -110,17 +121,19 @@ class TableEnv(BudgetEnv):
                 "lower it or leave it out."
             )
         horizon = horizon or len(rows)
-        budget, notes = records.budget(budget, budget_per_request, horizon)
+        rules = Rules(targets, minimise, overdraft, refill, capacity)
+        problem, notes = records.ruled(rules, budget, budget_per_request, horizon)
         self.input_notes = records.notes + notes
         if changes:
             self._changes = TableChanges(changes, records, rows, horizon)
-        self._set_up(rows, horizon, budget, instance_seed, render_mode)
+            problem = self._changes.widen(problem)
+        self._set_up(rows, problem, instance_seed, render_mode)
+        if problem.targets:
+            outcomes, allowed = self._outcomes(self._rows[:horizon] if changes else self._rows)
+            require_attainable(problem, evenly(outcomes), allowed)
 
-    def _set_up(
-        self, rows: Indices, horizon: int, budget: Array, seed: int, render_mode: str | None
-    ) -> None:
-        problem = self._records.problem(horizon, budget)
-        problem = self._changes.widen(problem) if self._changes else problem
+    def _set_up(self, rows: Indices, problem: Problem, seed: int, render_mode: str | None) -> None:
+        horizon = problem.horizon
         super().__init__(problem, instance_seed=seed, render_mode=render_mode)
         self._rows = rows if self._shuffle else rows[:horizon]
         self._order = (
@@ -138,7 +151,9 @@ class TableEnv(BudgetEnv):
             return None
         env, horizon = copy.copy(self), min(len(others), self.problem.horizon)
         env._np_random = None
-        env._set_up(others, horizon, horizon * self.problem.pace, self._instance_seed, None)
+        budget = horizon * self.problem.pace if self.problem.refill is None else self.problem.budget
+        problem = replace(self.problem, horizon=horizon, budget=budget)
+        env._set_up(others, problem, self._instance_seed, None)
         return env
 
     def replayed_rows(self) -> Array:
@@ -151,28 +166,33 @@ class TableEnv(BudgetEnv):
                 self._plan = self._actions = None
 
     def draw(self, rng: np.random.Generator, n_rounds: int) -> Requests:
-        return self._requests(self.round, n_rounds)
+        block = self._records.requests(self._episode_rows()[self.round : self.round + n_rounds])
+        return self._changes.apply(block, self.round) if self._changes else block
 
     def optimum(self) -> float:
         """The best assignment in hindsight, where one request for each resource may be split."""
-        return self._relaxed().value
+        return self.problem.goal.sense * self._relaxed().value
 
     def optimum_curve(self, rounds: Indices) -> Array:
-        with_skip = np.pad(self._played()[self._places(), :, 0], ((0, 0), (0, 1)))
+        with_skip = np.pad(self._priced()[self._places(), :, 0], ((0, 0), (0, 1)))
+        with_skip *= self.problem.goal.sense
         earned = with_skip[np.arange(len(with_skip)), self.optimal_policy().actions].cumsum()
         return np.asarray(earned[rounds - 1] + (self.optimum() - earned[-1]) * rounds / len(earned))
 
     def optimal_policy(self) -> Schedule:
         if self._actions is None:
-            self._actions = whole_actions(self._played(), self.problem.budget, self._relaxed())
+            plan, n_targets = self._relaxed(), len(self.problem.targets)
+            self._actions = whole_actions(self._priced(), plan.supply[0], plan, n_targets)
         return Schedule(self._actions[self._places()])
 
     def static_optimum(self) -> float:
         """The best mix of arms that ignores the features. A masked arm counts as a skip."""
-        return best_mix(self._played().mean(axis=0), self.problem)
+        means, on_offer = (part.mean(axis=0) for part in self._played())
+        return best_mix(means, self.problem, on_offer)
 
     def measures(self) -> dict[str, float]:
-        return yardsticks(self._played().mean(axis=0), self.problem, self.ledger.remaining)
+        means, on_offer = (part.mean(axis=0) for part in self._played())
+        return yardsticks(means, self.problem, self.ledger.spent, on_offer)
 
     def describe(self) -> str:
         return (
@@ -181,20 +201,25 @@ class TableEnv(BudgetEnv):
 
     def _relaxed(self) -> FluidPlan:
         if self._plan is None:
-            self._plan = relax(self._played(), self.problem.budget)
+            self._plan = best_plan(self.problem, evenly(self._priced()))
         return self._plan
 
-    def _requests(self, first: int, n_rounds: int) -> Requests:
-        block = self._records.requests(self._episode_rows()[first : first + n_rounds])
-        return self._changes.apply(block, first) if self._changes else block
+    def _outcomes(self, rows: Indices) -> tuple[Array, Any]:
+        """Of an episode that plays `rows`, and which arms are on offer.
 
-    def _played(self) -> Array:
-        """The episode's outcomes in the table's order, so that no shuffle changes an optimum."""
-        rows = self._episode_rows()
+        They stand in the table's order, so that no shuffle changes an optimum.
+        """
         if not self._changes:
-            return self._records.outcomes[np.sort(rows)]
-        block = self._requests(0, len(rows))
-        return np.dstack([block.rewards, block.costs])[rows.argsort()]
+            rows = np.sort(rows)
+            return self._records.outcomes[rows], self._records.allowed[rows]
+        block, order = self._changes.apply(self._records.requests(rows), 0), rows.argsort()
+        return np.dstack([block.rewards, block.costs])[order], np.asarray(block.allowed)[order]
+
+    def _played(self) -> tuple[Array, Any]:
+        return self._outcomes(self._episode_rows())
+
+    def _priced(self) -> Array:
+        return self.problem.goal.priced(*self._played())
 
     def _places(self) -> Indices:
         """Where each round stands in `_played`."""

@@ -1,6 +1,8 @@
 """From a table of outcomes to the requests of BwK-Table-v0, and what agents may know of them."""
 
+import itertools
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,6 +16,7 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.selection import select, where_columns
 from bwk_gym.envs.recorded.generated_table import generated_table
 from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.rules import Rules
 from bwk_gym.envs.units import round_up
 from bwk_gym.problem import Problem
 from bwk_gym.structures import RequestStructure
@@ -70,6 +73,27 @@ class Records:
             return horizon * checks.per_resource("budget_per_request", each, *sizes), ()
         budget = horizon * self.outcomes[self.allowed, 1:].mean(axis=0) / 2
         return budget, (default_budget(budget, "half of what arms picked at random would spend"),)
+
+    def ruled(
+        self, rules: Rules, total: Any, each: Any, horizon: int, usual: Any = None
+    ) -> tuple[Problem, tuple[str, ...]]:
+        """The problem under `rules`, and a note if its budget was assumed.
+
+        `usual` is another default, with its note. What the goal holds down needs no budget.
+        """
+        default, notes = usual or self.budget(None, None, horizon)
+        given = each if total is None else total
+        if given is None:
+            problem = rules.applied(self.problem(horizon, default), True, frees_targets=True)
+            return problem, notes * bool((problem.budget == default).any())
+        is_default = np.zeros(len(default), bool)
+        if rules.targets and isinstance(given, Mapping):
+            free = rules.applied(self.problem(horizon, default), True, frees_targets=True).budget
+            is_default = (free != default) & [name not in given for name in self.resources]
+            whole = dict.fromkeys(itertools.compress(self.resources, is_default), 0.0) | dict(given)
+            total, each = (None, whole) if total is None else (whole, each)
+        problem = self.problem(horizon, self.budget(total, each, horizon)[0])
+        return rules.applied(problem, is_default, frees_targets=True), ()
 
     def requests(self, rows: Indices) -> Requests:
         outcomes, features = self.outcomes[rows], self.features[rows, None]

@@ -1,6 +1,7 @@
 """BwK-AdLog-v0: bidding on a replayed log of ad auctions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,17 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.envs.policies import Schedule
 from bwk_gym.envs.requests import Requests
+from bwk_gym.envs.rules import Rules, Targets
 from bwk_gym.envs.units import round_up
 from bwk_gym.problem import Problem
+from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
+from bwk_gym.solvers.hindsight import shares_of
 from bwk_gym.structures import BiddingStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
+
+_MOST_SAMPLED = 200_000
 
 
 class AdLogEnv(BudgetEnv):
@@ -43,6 +49,8 @@ class AdLogEnv(BudgetEnv):
       `columns` names them, and `header` and `decimal` settle what a file leaves in doubt.
     - `max_bid` (300), and `payment`: `"second"` pays the market price, and `"first"` the bid.
     - `horizon` (1,000), and `budget` for each episode: by default, a 32nd of what winning costs.
+    - `targets`, `minimise`: as in `Problem`. Clicks are rare, so a target counts the predicted rates
+      of the wins: `Target("budget", at_most=5000, per="reward")` caps the cost of an expected click.
 
     >>> import gymnasium as gym
     >>> env = gym.make("BwK-AdLog-v0", path=[[1, 70, 0.02], [0, 6, 0.01]], budget=100)
@@ -51,7 +59,8 @@ class AdLogEnv(BudgetEnv):
     (1.0, {'consumption': array([70.]), 'demand': 1.0, 'overdraft': False, 'converted': True})
     """
 
-    _has_fixed_rows = True
+    _has_fixed_rows = _counts_mean_reward = True
+    _solved: tuple[int, Array] | None = None
     _is_recorded = False
 
     def __init__(
@@ -63,6 +72,8 @@ class AdLogEnv(BudgetEnv):
         payment: str = "second",
         horizon: int = 1000,
         budget: float | None = None,
+        targets: Targets = None,
+        minimise: str | int | None = None,
         header: bool | None = None,
         decimal: str | None = None,
         instance_seed: int = 0,
@@ -92,9 +103,15 @@ class AdLogEnv(BudgetEnv):
             resource_names=("budget",),
             structure=BiddingStructure(payment),
         )
+        problem = Rules(targets, minimise).applied(problem, budget is None)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._start = 0
-        if self._is_recorded and budget is None:
+        if any(target.arm is not None for target in problem.targets):
+            raise ValueError("An auction log's arms are only bids; set targets on reward or budget.")
+        if problem.targets:
+            some = slice(None, None, 1 + len(self._log.prices) // _MOST_SAMPLED)
+            require_attainable(self._to_win(), evenly(self._wins(some)))
+        if self._is_recorded and budget is None and minimise is None:
             rule = "a 32nd of what winning every auction of an episode costs on average"
             self.input_notes += (default_budget(problem.budget, rule),)
         if self._is_recorded and (dear := np.count_nonzero(self._log.prices > max_bid)):
@@ -128,28 +145,47 @@ class AdLogEnv(BudgetEnv):
         return float(self.optimum_curve(np.array([self.episode_rounds]))[0])
 
     def optimum_curve(self, rounds: Indices) -> Array:
-        rates = self._log.rates[self._start : self._start + self.episode_rounds]
-        return np.asarray((rates * self._knapsack()[0]).cumsum()[rounds - 1])
+        values = self._wins(self._episode())[:, 0, int(self.problem.minimise is not None)]
+        return np.asarray((values * self._shares()).cumsum()[rounds - 1])
 
     def optimal_policy(self) -> Schedule:
-        shares, least_bids = self._knapsack()
-        return Schedule(np.where(shares == 1, least_bids, self.problem.skip).astype(np.int64))
+        shares, least_bids = self._shares(), np.ceil(self._log.prices[self._episode()])
+        return Schedule(np.where(shares > 1 - 1e-9, least_bids, self.problem.skip).astype(np.int64))
 
-    def _knapsack(self) -> tuple[Array, Array]:
-        """The share of each auction to buy, and the least bid that wins it."""
-        _, prices, rates = (
-            part[self._start : self._start + self.episode_rounds] for part in self._log
-        )
-        least_bids = np.ceil(prices)
-        costs = least_bids if self._is_first_price else prices
-        (winnable,) = np.nonzero((least_bids <= self._bids[-1]) & (rates > 0))
+    def _episode(self) -> slice:
+        return slice(self._start, self._start + self.episode_rounds)
+
+    def _wins(self, rows: slice) -> Array:
+        """(n, 1, 2): what the least winning bid brings and costs, or 0 if it is too high."""
+        prices, rates = self._log.prices[rows], self._log.rates[rows]
+        costs = np.ceil(prices) if self._is_first_price else prices
+        return np.column_stack([rates, costs])[:, None] * (prices <= self._bids[-1])[:, None, None]
+
+    def _to_win(self) -> Problem:
+        """In hindsight, that bid is the only arm."""
+        return replace(self.problem, n_arms=1, arm_names=())
+
+    def _shares(self) -> Array:
+        """The share of each auction to buy."""
+        wins = self._wins(self._episode())
+        if not self.problem.targets:
+            return self._knapsack(*wins[:, 0].T)
+        if self._solved is None or self._solved[0] != self._start:
+            problem = self._to_win()
+            priced = problem.goal.priced(wins)
+            plan = best_plan(problem, evenly(priced), self.episode_rounds)
+            self._solved = self._start, shares_of(priced, plan)[:, 0] * wins.any(axis=(1, 2))
+        return self._solved[1]
+
+    def _knapsack(self, rates: Array, costs: Array) -> Array:
+        (winnable,) = np.nonzero(rates > 0)
         order = winnable[np.argsort(costs[winnable] / rates[winnable], kind="stable")]
         left = self.problem.budget[0] - (costs[order].cumsum() - costs[order])
-        shares = np.zeros(len(prices))
+        shares = np.zeros(len(costs))
         shares[order] = np.divide(
             left, costs[order], out=np.ones(len(order)), where=costs[order] > 0
         )
-        return shares.clip(0, 1), least_bids
+        return shares.clip(0, 1)
 
 
 def _generated_log(rng: np.random.Generator) -> AdLog:

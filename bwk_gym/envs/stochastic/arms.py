@@ -1,6 +1,6 @@
 """Arms whose outcomes are drawn afresh each round, with no context."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ from bwk_gym.data.arms import ArmTable, read_arms
 from bwk_gym.data.reading.notes import amounts, doubt, listing
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.envs.requests import Requests
-from bwk_gym.envs.stochastic.outcomes import DISTRIBUTIONS
+from bwk_gym.envs.stochastic.outcomes import quantiles_of
 from bwk_gym.envs.units import round_up
 from bwk_gym.problem import Problem
 from bwk_gym.support import checks
@@ -19,6 +19,7 @@ from bwk_gym.support.alignment import aligned, labels_of
 from bwk_gym.support.seeding import generator
 
 OutcomeSampler: TypeAlias = Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike]]
+Outcomes: TypeAlias = str | Sequence[str] | OutcomeSampler
 
 _PROBE_DRAWS = 2000
 # Means below this share of an assumed bound are probably in other units than the bound.
@@ -34,6 +35,7 @@ def arm_table(
     seed: int,
     decimal: str | None,
     budgeted: Collection[str] = (),
+    least_cost: float = 0.0,
 ) -> ArmTable:
     """The user's arms, from arrays or a table; or else random ones with uniform means."""
     sizes = {"n_arms": n_arms, "n_resources": n_resources}
@@ -41,7 +43,7 @@ def arm_table(
     if (rewards is None) != (costs is None) or (table is not None and rewards is not None):
         raise ValueError("Give both rewards and costs, or else a table as arms, or none of them.")
     if table is not None:
-        arms = read_arms(read_table(table, decimal=decimal), budgeted)
+        arms = read_arms(read_table(table, decimal=decimal), budgeted, least_cost)
         if sizes:
             raise ValueError("The table of arms sets n_arms and n_resources; leave them out.")
         return arms
@@ -54,7 +56,7 @@ def arm_table(
     rewards = checks.array("rewards", rewards, (sizes.get("n_arms", "n_arms"),), low=0)
     costs = checks.floats("costs", costs)
     shape = len(rewards), sizes.get("n_resources", "n_resources")
-    costs = checks.array("costs", costs[:, None] if costs.ndim == 1 else costs, shape, low=0)
+    costs = checks.array("costs", costs[:, None] if costs.ndim == 1 else costs, shape, least_cost)
     notes = (
         (f"The use of resources came from {listing('column', names)} of costs.",) if names else ()
     )
@@ -67,7 +69,7 @@ class Arms:
     def __init__(
         self,
         table: ArmTable,
-        outcomes: str | OutcomeSampler,
+        outcomes: Outcomes,
         max_reward: Any = None,
         max_cost: Any = None,
     ) -> None:
@@ -81,7 +83,7 @@ class Arms:
                 "max_cost", max_cost, len(stated) - 1, table.resource_names
             )
         is_assumed = np.isnan(stated)
-        largest = self.means.max(axis=0)
+        largest = abs(self.means).max(axis=0)
         if self._sampler:
             largest = self._probe(np.where(is_assumed, 1.0, stated))
         self.bounds = np.where(is_assumed, round_up(np.maximum(largest, 1.0)), stated)
@@ -90,13 +92,16 @@ class Arms:
                 "max_reward and max_cost must be above 0, and cover every outcome; raise them."
             )
         if not callable(outcomes):
-            distribution = DISTRIBUTIONS[checks.one_of("outcomes", outcomes, DISTRIBUTIONS)]
-            self._quantiles = distribution(self.means / self.bounds)
+            self._quantiles = quantiles_of(outcomes, self.means / self.bounds)
+
+    @property
+    def gives_back(self) -> bool:
+        return bool((self.means < 0).any())
 
     def explain(self, outcomes: Any, max_reward: Any, max_cost: Any) -> tuple[str, ...]:
         """How a user's own arms were read, and what was assumed for the arguments left as None."""
         notes = list(self.table.notes)
-        shares = self.means.max(axis=0) / self.bounds
+        shares = abs(self.means).max(axis=0) / self.bounds
         if outcomes == "bernoulli":
             notes.append("Each outcome is drawn as either 0 or its bound; outcomes= changes that.")
         for argument, given, kind, part in (
@@ -125,6 +130,7 @@ class Arms:
             cost_scale=self.bounds[1:],
             demand_varies=most_demand is not None,
             most_demand=most_demand or 1.0,
+            gives_back=self.gives_back,
             arm_names=self.table.arm_names,
             resource_names=self.table.resource_names,
         )
@@ -133,7 +139,7 @@ class Arms:
         n_arms, n_outcomes = self.means.shape
         if self._sampler:
             outcomes = np.stack([self._sample(rng, arm, n) for arm in range(n_arms)], axis=1)
-            if (outcomes > self.bounds).any():
+            if (abs(outcomes) > self.bounds).any():
                 raise ValueError("The sampler went past max_reward or max_cost; give larger ones.")
         else:
             # Only one arm is ever seen in a round, so all of them can share its noise.
@@ -162,15 +168,16 @@ class Arms:
                 f"(n, n_resources); {call} gave: {error}"
             ) from error
         rewards = checks.array(f"{call}'s rewards", rewards, (n,), low=0)
-        costs = checks.array(f"{call}'s costs", costs, (n, self.means.shape[1] - 1), low=0)
+        shape, least = (n, self.means.shape[1] - 1), -np.inf if self.gives_back else 0
+        costs = checks.array(f"{call}'s costs", costs, shape, least)
         return np.column_stack([rewards, costs])
 
     def _probe(self, stated_bounds: Array) -> Array:
         """The largest outcomes seen. Regret rests on the stated means, so they are checked too."""
-        rng, largest = generator(0, "probe"), self.means.max(axis=0)
+        rng, largest = generator(0, "probe"), abs(self.means).max(axis=0)
         for arm, stated in enumerate(self.means):
             draws = self._sample(rng, arm, _PROBE_DRAWS)
-            largest = np.maximum(largest, draws.max(axis=0))
+            largest = np.maximum(largest, abs(draws).max(axis=0))
             margin = (
                 6 * draws.std(axis=0) / _PROBE_DRAWS**0.5
                 + 20 * np.maximum(largest, stated_bounds) / _PROBE_DRAWS

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy  # It loads `special` on first use, which most runs never come to.
 
+from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
 Quantiles: TypeAlias = Callable[[Array], Array]
@@ -72,3 +73,28 @@ DISTRIBUTIONS: dict[str, Callable[[Array], Quantiles]] = {
     "gaussian": TruncatedGaussian,
     "constant": Constant,
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Apart:
+    """One distribution for the reward, and one for the sizes of the costs, which keep their signs."""
+
+    reward: Quantiles
+    costs: Quantiles
+    signs: Array
+
+    def __call__(self, noise: Array) -> Array:
+        parts = self.reward(noise[..., :1]), self.signs * self.costs(noise[..., 1:]) + 0.0
+        return np.concatenate(parts, axis=-1)
+
+
+def quantiles_of(names: Any, means: Array) -> Quantiles:
+    """`names` is one distribution's, or the reward's and then the costs'."""
+    is_pair = isinstance(names, list | tuple) and len(names) == 2
+    of_reward, of_costs = (
+        DISTRIBUTIONS[checks.one_of("outcomes", name, DISTRIBUTIONS)]
+        for name in (names if is_pair else (names, names))
+    )
+    if of_reward is of_costs and means.min() >= 0:
+        return of_reward(means)
+    return Apart(of_reward(means[:, :1]), of_costs(abs(means[:, 1:])), np.sign(means[:, 1:]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bwk_agents.pacer import settings
-from bwk_agents.pacer.optimism import Round, RoundReader
+from bwk_agents.pacer.optimism import Round, RoundReader, write_priced
 from bwk_agents.pacer.parts import Belief, Estimate, Outlook
 from bwk_gym import Problem
 from bwk_gym.support.aliases import Array, Observation
@@ -50,7 +50,7 @@ class ChangeDetector:
             recency=np.zeros(n_arms),
             tests=np.array(settings.CUSUM, float),
             surprises=np.zeros(1 + n_resources),
-            prices=np.zeros(n_resources),
+            prices=np.zeros(n_resources + len(problem.targets)),
             most_surprise=settings.MOST_SURPRISE,
             by_chance=math.log(max(n_resources / settings.FEW_RESOURCES, 1.0)),
             calm_share=every * settings.CALM_SHARE / n_arms,
@@ -107,18 +107,20 @@ def _probe(evidence: _Evidence, estimate: Estimate, now: Round, demand: float) -
     means, prices, surpluses = estimate.means, evidence.prices, now.hopes[:, 0]
     best = reward = 0.0
     for arm in range(len(means)):
-        surpluses[arm] = means[arm, 0]
+        for index in range(means.shape[1]):
+            now.hopes[arm, index] = means[arm, index]
+        write_priced(now, now.hopes[arm], arm)
         for r in range(len(prices)):
-            surpluses[arm] -= prices[r] * means[arm, 1 + r]
+            surpluses[arm] -= prices[r] * now.hopes[arm, 1 + r]
         best = max(best, surpluses[arm])
     for r in range(len(prices)):
         reward += prices[r] * now.budget[r] / demand
-    reward, chosen = max(reward + best, 1e-300), -1  # By duality, this is what a round earns.
+    reward, chosen = max(abs(reward + best), 1e-300), -1  # By duality, this is what a round earns.
     for arm in range(len(means)):
         evidence.recency[arm] *= evidence.fading
         # Evidence that an arm has become better or cheaper brings its next probe forward.
         promise, price = evidence.sums[arm, 0, 0, _RISE], (best - surpluses[arm]) / reward
-        for r in range(len(prices)):
+        for r in range(means.shape[1] - 1):
             promise = max(promise, evidence.sums[arm, 1 + r, 0, _FALL] - 1.5 * evidence.by_chance)
             price = max(
                 price,

@@ -19,7 +19,7 @@ class Reserve:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._reader = problem, RoundReader(problem)
+        self._problem, self._reader = problem, RoundReader(problem, has_targets=False)
         self._least_stake = settings.LEAST_STAKE
         is_at_risk = problem.can_skip and not problem.costs_known
         self._ample = (
@@ -43,6 +43,8 @@ class Reserve:
         ceilings[...], self._on_hand[...] = belief.ceilings(estimate), obs["budget"]
         if awaits_stock:
             np.minimum(ceilings, 2 * problem.cost_scale, out=ceilings)
+        if problem.renews or problem.overdraft == "skip":
+            self._ease(ceilings, estimate)
         if problem.most_demand != 1:
             ceilings *= problem.most_demand
         risks = (
@@ -58,6 +60,17 @@ class Reserve:
             self._trials, estimate, now, ceilings, outlook.demand, outlook.payback
         )
         return Outlook(now.budget, outlook.demand, now.mask, *outlook[3:]), is_due
+
+    def _ease(self, ceilings: Array, estimate: Estimate) -> None:
+        """A full store opens every arm, and an overdraft that wastes one round is worth a risk."""
+        problem, costs = self._problem, estimate.means[:, 1:]
+        if problem.overdraft == "skip":
+            likely = 0.0 if problem.gives_back else costs + np.sqrt(estimate.variances[:, 1:])
+            np.minimum(ceilings, likely, out=ceilings, where=ceilings < np.inf)
+        if problem.capacity is not None:
+            np.minimum(ceilings, np.maximum(problem.capacity, costs), out=ceilings)
+        if problem.gives_back:
+            ceilings[costs < 0] = 0
 
     def trial(self, is_candidate: Mask, coin: float, planned: int) -> int:
         """After `narrow`: one of the arms that are due a trial, at random; or else `planned`."""

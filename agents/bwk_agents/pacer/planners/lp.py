@@ -18,10 +18,13 @@ from bwk_gym.support.compiled import state_kernel
 
 class LPPlanner(Planner):
     saved = ("programme", "prices")
+    sees_targets = True
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
-        self.programme = PullPlanner(problem.n_arms, problem.n_resources)
+        self._n_limits = problem.n_resources + len(problem.targets)
+        is_elastic = bool(problem.targets) or problem.gives_back
+        self.programme = PullPlanner(problem.n_arms, self._n_limits, is_elastic)
         self.prices = self.programme.prices
         self._reader = RoundReader(problem)
         self._crowding = min(settings.FEW_ARMS / problem.n_arms, 1.0)
@@ -37,11 +40,11 @@ class LPPlanner(Planner):
         action = _plan(estimate, now, lp, demand, payback * self._crowding, scale, coin)
         if action < 0:
             self.programme.solve_slowly()
-            action = pick(lp.pulls, demand * coin)
+            action = pick(lp.pulls[: self.problem.n_arms], demand * coin)
         return action if now.mask[action] else best_at_prices(now.hopes, lp.prices, now.mask)
 
     def shadow_prices(self) -> Array:
-        return self.prices[:-1]
+        return self.prices[: self._n_limits]
 
 
 @state_kernel
@@ -58,4 +61,4 @@ def _plan(
     hopeful_outcomes(estimate, now, lp.prices, demand, payback, scale)
     write_out(lp.objective, lp.matrix, lp.limits, now.hopes, now.budget, demand, now.mask)
     value = simplex(lp.objective, lp.matrix, lp.limits, lp.basis, lp.pulls, lp.prices)
-    return -1 if math.isnan(value) else pick(lp.pulls, demand * coin)
+    return -1 if math.isnan(value) else pick(lp.pulls[: len(now.hopes)], demand * coin)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bwk_agents.pacer import settings
-from bwk_agents.pacer.optimism import Round, RoundReader, hopeful_outcomes
+from bwk_agents.pacer.optimism import Round, RoundReader, hopeful_outcomes, write_priced
 from bwk_agents.pacer.parts import Belief, Estimate, Outlook, Planner
 from bwk_gym import Problem
 from bwk_gym.solvers.prices import RecentRequests, best_at_prices, blur_at, remember
@@ -15,6 +15,7 @@ from bwk_gym.support.compiled import state_kernel
 from bwk_gym.support.saving import saves
 
 _FEW_PAYMENTS = 20  # They are added to what is left, so that the last ones do not swing the price.
+_SWEEPS = 3  # A target's price and a budget's pull against each other.
 
 
 @saves("prices", "excess", "cost_sizes")
@@ -40,11 +41,13 @@ class PricePlanner(Planner):
     """
 
     saved = ("recent", "duals", "due")
+    sees_targets = True
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
-        self.recent = RecentRequests(settings.REQUESTS_KEPT, problem.n_arms, problem.n_resources)
-        prices, excess, sizes, leaning = np.zeros((4, problem.n_resources))
+        n_limits = problem.n_resources + len(problem.targets)
+        self.recent = RecentRequests(settings.REQUESTS_KEPT, problem.n_arms, n_limits)
+        prices, excess, sizes, leaning = np.zeros((4, n_limits))
         lean = settings.LEAN, settings.TIGHT_LEAN, 1 / settings.EXCESS_MEMORY
         self.duals = _Duals(prices, excess, sizes, leaning, settings.BLUR, *lean)
         # No price could hold back an arm that hope had made free.
@@ -59,7 +62,8 @@ class PricePlanner(Planner):
             # Prices move fastest while beliefs are young, and as the rounds run out.
             self.due = recent.count + int(min(recent.count / 8, demand / 8, settings.LONGEST_WAIT))
             _decide(*given, False)
-            recent.solve(now.budget / demand, duals.prices, duals.blur)
+            for _ in range(_SWEEPS if self.problem.targets else 1):
+                recent.solve(now.budget / demand, duals.prices, duals.blur)
         return _decide(*given, True)
 
     def shadow_prices(self) -> Array:
@@ -85,11 +89,13 @@ def _decide(
     """Remember the request, and give an action if the prices are final."""
     means, prices, noise = estimate.means, duals.leaning, np.inf
     for arm in range(len(means)):
-        noise = min(noise, estimate.variances[arm, 0])
+        noise = min(noise, now.goal[0, 0] * estimate.variances[arm, 0])
+    n_resources = means.shape[1] - 1
     for r in range(len(prices)):
         prices[r], size = duals.prices[r], duals.cost_sizes[r]
         if size > 0:
-            tight = duals.tight_lean / (now.budget[r] + _FEW_PAYMENTS * size)
+            left = abs(now.budget[r]) if r < n_resources else demand * size
+            tight = duals.tight_lean / (left + _FEW_PAYMENTS * size)
             lean = duals.excess[r] * max(duals.lean / size, tight)
             # The second term gives a price of 0 something to start from.
             prices[r] = max(prices[r] + lean * (prices[r] + math.sqrt(noise) / size), 0.0)
@@ -100,9 +106,16 @@ def _decide(
     for r in range(len(prices)):
         prices[r] *= blur_at(place, duals.blur)
     action = best_at_prices(now.hopes, prices, now.mask)
+    expected = now.hopes[0]  # The hopes have served, and what follows goes by the means.
+    for index in range(len(expected)):
+        expected[index] = means[action, index] if action < len(means) and index <= n_resources else 0.0
+    if action < len(means) and len(prices) > n_resources:
+        write_priced(now, expected, action)
     for r in range(len(prices)):
-        cost, pace = means[action, 1 + r] if action < len(means) else 0.0, now.budget[r] / demand
-        if pace > 0:
+        cost, pace = expected[1 + r], now.budget[r] / demand
+        if r >= n_resources or pace < 0:
+            duals.cost_sizes[r] += 0.02 * (abs(cost - pace) - duals.cost_sizes[r])
+        elif pace > 0:
             size, weight = duals.cost_sizes[r], min(0.02 * abs(cost) / pace, 1.0)
             duals.cost_sizes[r] = max(pace, size + weight * (abs(cost) - size))
         excess = (1 - duals.fading) * duals.excess[r] + cost - pace
