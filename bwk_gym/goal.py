@@ -13,12 +13,13 @@ import numpy as np
 from bwk_gym.support.aliases import Array
 from bwk_gym.targets import REWARD, Target
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 def priced(outcomes: Array, rows: Array, allowed: Any = True) -> Array:
     n = outcomes.shape[-1]
     own = outcomes @ rows[:, :n].T + np.expand_dims(allowed, -1) * rows[:, n:-1].T
+    own[abs(own) < 2 * ROUNDING * (abs(outcomes) @ abs(rows[:, :n].T))] = 0  # An arm right on a ratio
     return np.concatenate([own[..., :1], outcomes[..., 1:], own[..., 1:]], axis=-1)
 
 
@@ -74,4 +75,4 @@ class Goal:
         """(..., n): by what share of its level each target is missed, from 0 to 1."""
         misses = self.signs * (self.levels - self.attained(totals))
         shares = np.nan_to_num(misses / np.where(self.levels, abs(self.levels), 1.0))
-        return np.where(shares > _ROUNDING, shares.clip(max=1), 0.0)
+        return np.where(shares > ROUNDING, shares.clip(max=1), 0.0)

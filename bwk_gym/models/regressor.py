@@ -40,7 +40,7 @@ class Regressor(Experts):
         self._restored()
 
     def predict(self, features: Array) -> None:
-        self._rows[:, : len(features)] = features
+        self._rows[:, : features.shape[-1]] = features  # The request's, or a row for each arm
         for opinion, (function, constant, mean) in zip(self.opinions[1], self._fits, strict=True):
             try:
                 opinion[:] = function(self._rows) + constant

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bwk_gym.goal import Goal
+from bwk_gym.goal import ROUNDING, Goal
 from bwk_gym.problem import Problem
 from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
 from bwk_gym.solvers.lp import solve_lp
@@ -14,7 +14,7 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 from bwk_gym.targets import Target
 
-_ROUNDING, _MOST_STEPS = 1e-7, 30
+_MOST_STEPS = 30
 
 
 class Mix(NamedTuple):
@@ -73,7 +73,7 @@ def require_attainable(problem: Problem, sample: Sample, allowed: Any = True) ->
     for count, target in enumerate(problem.targets):
         before = problem.targets[:count]
         best = _best_level(problem, before, target, sample, allowed)
-        if (target.level - best if target.is_floor else best - target.level) > _ROUNDING * abs(best):
+        if (target.level - best if target.is_floor else best - target.level) > ROUNDING * abs(best):
             given = "the budget" + "".join(f", and {each}" for each in before)
             most, fix = ("most", "lower") if target.is_floor else ("least", "raise")
             raise ValueError(
@@ -102,12 +102,12 @@ def _best_level(
     best = np.nan
     for _ in range(_MOST_STEPS):
         plan = solve_periods(
-            Sample(table, sample.weights), np.array([problem.horizon]), supply[None], 1e-9
+            Sample(table, sample.weights), np.array([problem.horizon]), supply[None], ROUNDING / 10
         )
         total, count = plan.totals[0, -2:]
         with np.errstate(divide="ignore", invalid="ignore"):
             level = total / (problem.horizon if target.per is None else count)
-        if np.isnan(level) or sign * (level - best) <= _ROUNDING * abs(level):
+        if np.isnan(level) or sign * (level - best) <= ROUNDING * abs(level):
             break
         best = level
         if target.per is None or sign * (best - target.level) >= 0:

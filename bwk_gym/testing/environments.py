@@ -18,7 +18,7 @@ from bwk_gym.envs.policy_checks import checked_policy
 from bwk_gym.support.aliases import Info, Observation
 from bwk_gym.testing.promises import as_env, copiers, is_refused, promise, require
 
-_LONGEST_EPISODE = 300
+_LONGEST_EPISODE, _LONGEST_CHECKED = 300, 100_000
 
 
 def check_env(env: Any) -> None:
@@ -117,10 +117,11 @@ def _ignores_actions(env: BudgetEnv) -> None:
 
 
 def _met_the_same(one: _Step, two: _Step) -> bool:
-    arrival, arm = one.obs.keys() - {"budget", "action_mask"}, one.action
+    arrival, arm = one.obs.keys() - {"budget", "action_mask", "targets"}, one.action
     if not all(np.array_equal(one.obs[key], two.obs[key]) for key in arrival):
         return False
-    is_alike = two.action == arm and one.obs["action_mask"][arm] and two.obs["action_mask"][arm]
+    has_overdraft = one.info.get("overdraft") or two.info.get("overdraft")
+    is_alike = not has_overdraft and two.action == arm and one.obs["action_mask"][arm] and two.obs["action_mask"][arm]
     return not is_alike or _are_same(_feedback(one), _feedback(two))
 
 
@@ -140,7 +141,7 @@ def _keeps_the_rules(env: BudgetEnv) -> None:
             require(math.isfinite(reward + spent.sum()), "An outcome is NaN or infinite.")
             gained = after["budget"] - (obs["budget"] - spent)
             is_kept = abs(gained) <= 1e-9 + 1e-7 * abs(after["budget"])
-            is_balanced = (is_kept | (problem.restocked & (gained > 0))).all()
+            is_balanced = (is_kept | (problem.restocked & (gained > 0)) | (after["budget"] == problem.capacity)).all()
             require(is_balanced, "A budget changed by something other than the consumption.")
             require(
                 after["rounds_left"] == obs["rounds_left"] - 1, "rounds_left did not fall by 1."
@@ -185,6 +186,19 @@ def _has_an_optimum(env: BudgetEnv) -> None:
         warnings.filterwarnings("error", r".*optimal_policy\(\) gave")
         policy, rng = checked_policy(env), np.random.default_rng(0)
     _episode(env, 0, lambda obs: policy.action(obs, env.round, rng.random()))
+    if env.problem.targets:
+        _meets_its_targets(env, policy, rng)
+
+
+def _meets_its_targets(env: BudgetEnv, policy: Any, rng: np.random.Generator) -> None:
+    """Over a whole episode, within five standard errors and one round."""
+    steps = _episode(env, 0, lambda obs: policy.action(obs, env.round, rng.random()), _LONGEST_CHECKED)
+    if len(steps) == _LONGEST_CHECKED < env.episode_rounds:
+        return
+    moves = np.array([step.after["targets"] - step.obs["targets"] for step in steps])
+    luck = 5 * moves.std(axis=0) * len(moves) ** 0.5 + abs(moves).max(axis=0)
+    for target, is_near in zip(env.problem.targets, moves.sum(axis=0) >= -luck, strict=True):
+        require(is_near, f"optimal_policy() misses '{target}'; let it and optimum() meet the targets.")
 
 
 def _refuses_misuse(env: BudgetEnv) -> None:

@@ -19,7 +19,7 @@ class Clairvoyant(BaseAgent):
     """Follows the policy behind the environment's optimum.
 
     Where that optimum is a fluid bound, chance in arrivals and noise leaves even this agent a
-    regret of order √T.
+    regret of order √T. It does not correct for that chance, so it may also just miss a target.
 
     A copy holds a copy of the environment. Unless somebody plays that one, the agent resets it
     after each episode, and so keeps step with an original that is not seeded anew.
@@ -28,6 +28,7 @@ class Clairvoyant(BaseAgent):
     name = "clairvoyant"
     saved = ("policy_record", "episode_rounds")
 
+    sees_targets = True
     holds_copy_of_env = False
     _resets_at_play = _resets_at_end = -1
 
@@ -59,7 +60,12 @@ class Clairvoyant(BaseAgent):
         self.episode_rounds, rounds_played = rounds, rounds - int(obs["rounds_left"][0])
         if self._policy is None or (rounds_played == 0 and not self._policy.suits_every_episode):
             self._policy = self._plan_episode()
-        return self._policy.action(obs, rounds_played, self.rng.random())
+        action, problem = self._policy.action(obs, rounds_played, self.rng.random()), self.problem
+        if problem.renews and problem.overdraft == "stop" and not problem.gives_back:
+            # The optimum does not say when stock comes, and an overdraft would forfeit it.
+            most = problem.cost_scale if problem.capacity is None else np.minimum(problem.cost_scale, problem.capacity)
+            return action if problem.costs_known or (obs["budget"] >= most).all() else problem.skip
+        return action
 
     def end_episode(self) -> None:
         self._resets_at_end = self._resets_at_play

@@ -2,22 +2,33 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
 from bwk_agents.episodic.single_episode import SingleEpisodeAgent
+from bwk_agents.rivals.square_lagrangian import SquareLagrangian
 from bwk_agents.support.offers import read_request
-from bwk_agents.support.sampling import pick
+from bwk_agents.support.sampling import inverse_gap_choice
+from bwk_gym import Problem
+from bwk_gym.structures import BiddingStructure, ConversionStructure, NetworkStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.regressors import description_of
 
 
 @dataclass(eq=False, kw_only=True)
 class SquareCBwK(SingleEpisodeAgent):
-    """After Han et al. (2023): inverse-gap weights on reward less priced consumption.
+    """Inverse-gap weights on reward less priced consumption, at prices that follow the spending.
 
-    The price lies between 0 and Z = H/B, in units of the largest payoff for the largest cost, and
+    It is the Lagrangian method of Slivkins, Zhou, Sankararaman and Foster (2024): SquareCB over
+    regressions of each outcome plays against Hedge over the budgets, the targets and time. Only
+    that paper's abstract was at hand, so these choices are ours. γ grows as √(Kt). Hedge's step
+    shrinks with the excesses so far, which are measured against the pace of what is left. A
+    budget's price is at most one over its pace, and a target's at most 20, in units of its size.
+
+    On episodic offers it follows Han et al. (2023), with an `oracle`. The price then lies between 0 and Z = H/B, in units of the largest payoff for the largest cost, and
     follows exponentiated gradient. It is kept from one episode to the next. The agent acts on the
     oracle's estimates alone, so `delta` and `confidence_scale` have no effect.
 
@@ -34,6 +45,8 @@ class SquareCBwK(SingleEpisodeAgent):
 
     name = "square-cbwk"
     saved = ("price_logit", "rounds")
+    saved_if_set = ("general",)
+    sees_targets = True
     _prior = 0.5
 
     gamma_scale: float = 1.0
@@ -42,17 +55,37 @@ class SquareCBwK(SingleEpisodeAgent):
     """Multiplies the price's step."""
     initial_price: float | None = None
     """As a share of Z. The default, 1/(H + 1), spreads about one largest payoff over the budget."""
+    model: Any = None
+    """Except on offers: a scikit-learn regressor, or its class's name, in place of the ridge."""
+
+    @classmethod
+    def unmet_need(cls, problem: Problem) -> str | None:
+        if isinstance(problem.structure, BiddingStructure | NetworkStructure):
+            return "outcomes to learn by regression, and not bids or known fares"
+        return None
 
     def start(self) -> None:
-        super().start()
         checks.positive("gamma_scale", self.gamma_scale)
         step_scale = checks.number("step_scale", self.step_scale, low=0)
+        self.general: SquareLagrangian | None = None
+        if isinstance(self.problem.structure, ConversionStructure) and not self.problem.targets:
+            if self.model is not None:
+                raise ValueError("On offers, the model is the oracle; give oracle= instead.")
+            super().start()
+        elif self.oracle is not None or self.initial_price is not None:
+            raise ValueError("oracle and initial_price are for episodic offers; give model= instead.")
+        else:
+            scales: dict[str, Any] = {"gamma_scale": self.gamma_scale, "step_scale": step_scale}
+            self.general = SquareLagrangian(self.problem, seed=self.seed, model=self.model, **scales)
+            self.offers = self.fitted_offers = self.fitted_delta = self.episode_pace = None  # type: ignore[assignment]
         self._step = step_scale * math.sqrt(math.log(2) / self.problem.horizon)
         share = 1 / (self.problem.horizon + 1) if self.initial_price is None else self.initial_price
         self.price_logit = float(logit(checks.positive("initial_price", share, below=1)))
         self.rounds = 0
 
     def choose(self, obs: Observation) -> int:
+        if self.general:
+            return self.general.choose(obs)
         problem, request = self.problem, read_request(obs, self.problem)
         (allowed,) = obs["action_mask"].nonzero()
         pace = self.pace(obs)
@@ -64,13 +97,14 @@ class SquareCBwK(SingleEpisodeAgent):
             chances * (request[:, -2] / problem.reward_scale - price * request[:, -1]), 0
         )[allowed]
         gamma = self.gamma_scale * math.sqrt(problem.n_actions * (self.rounds + 1))
-        probabilities = 1 / (len(allowed) + gamma * (scores.max() - scores))
-        probabilities[scores.argmax()] += 1 - probabilities.sum()
-        return int(allowed[min(pick(probabilities, self.rng.random()), len(allowed) - 1)])
+        return int(allowed[inverse_gap_choice(scores, gamma, self.rng.random())])
 
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
+        if self.general:
+            self.general.learn(obs, action, reward, consumption, demand)
+            return
         super().learn(obs, action, reward, consumption, demand)
         # With the budget gone, low spending says nothing about the price.
         if obs["budget"].item() > 0 and self.episode_pace is not None:
@@ -78,3 +112,17 @@ class SquareCBwK(SingleEpisodeAgent):
                 (consumption[0] - self.pace(obs)) / self.problem.cost_scale[0]
             )
         self.rounds += 1
+
+    def arm_scores(self, obs: Observation) -> Array:
+        return self.general.arm_scores(obs) if self.general else super().arm_scores(obs)
+
+    def end_episode(self) -> None:
+        (self.general or super()).end_episode()
+
+    def carry_over(self, problem: Problem) -> None:
+        super().carry_over(problem)
+        if self.general:
+            self.general.carry_over(problem)
+
+    def _saved_arguments(self) -> dict[str, Any]:
+        return super()._saved_arguments() | {"model": description_of(self.model)}

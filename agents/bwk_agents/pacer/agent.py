@@ -127,7 +127,7 @@ class Pacer(BaseAgent):
                     belief.forget(action)
                 belief.learn(obs, action, outcome)
         if self.problem.restocked:
-            self.stock.spent += consumption
+            self.stock.record(consumption)
         self.rounds += 1
 
     def _learn_from_overdraft(self, obs: Observation, arm: int) -> None:

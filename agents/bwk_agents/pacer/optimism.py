@@ -43,6 +43,8 @@ class Round(NamedTuple):
     counts_affordable_pulls: bool
     scales_costs: bool
     """Whether hope divides a cost, and so never makes an arm free, or is subtracted from it."""
+    least_cost: float
+    """No hope takes a cost below this. It is 0, unless arms may give stock back."""
 
 
 class RoundReader:
@@ -56,8 +58,9 @@ class RoundReader:
             np.zeros((problem.n_arms, 1 + n_limits)),
             np.pad(problem.goal.rows, ((0, 1), (0, 0))),
             settings.ENOUGH,
-            settings.COUNTS_AFFORDABLE_PULLS,
-            scales_costs,
+            settings.COUNTS_AFFORDABLE_PULLS and not problem.gives_back,
+            scales_costs and not problem.gives_back,
+            -np.inf if problem.gives_back else 0.0,
         )
 
     def read(self, belief: Belief, obs: Observation, outlook: Outlook) -> Estimate:
@@ -100,7 +103,7 @@ def hopeful_outcomes(
     """Fill `now.hopes` with the point of each confidence ellipsoid that has most net reward.
 
     Raising the reward and lowering every cost, each by its own bound, would explore far more. A
-    dear arm has fewer pulls to come, and so gets less optimism. No hope makes a cost negative.
+    dear arm has fewer pulls to come, and so gets less optimism.
     """
     (means, variances, counts), n_resources = estimate, estimate.means.shape[1] - 1
     worths, n_targets = now.goal[-1], len(now.budget) - n_resources
@@ -122,7 +125,7 @@ def hopeful_outcomes(
             cost, drop = means[arm, 1 + r], -reach * worths[1 + r] * variances[arm, 1 + r]
             if now.scales_costs and cost > 0 and drop > 0:
                 drop *= cost / (cost + drop)
-            now.hopes[arm, 1 + r] = max(cost - drop, min(cost, 0.0))
+            now.hopes[arm, 1 + r] = max(cost - drop, min(cost, now.least_cost))
         if n_targets:
             write_priced(now, now.hopes[arm], arm)
 

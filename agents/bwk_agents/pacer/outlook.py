@@ -64,34 +64,43 @@ class DemandOutlook:
 
 
 class StockOutlook:
-    """The total of the deliveries is known, but not their times."""
+    """The total of the deliveries is known, but not their times. A refill is known whole."""
 
     saved = ("spent",)
+    saved_if_set = ("sizes",)
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.spent = np.zeros(problem.n_resources)
         self._refill = 0 * problem.budget if problem.refill is None else problem.refill
         self._renews = (self._refill > 0) | problem.gives_back
-        room = np.inf if problem.capacity is None else problem.capacity / problem.cost_scale
-        pulls = np.minimum(room / 2, settings.BUFFER)
-        self._buffer = self._renews * pulls * problem.cost_scale
-        # A random walk that is pulled back over so many rounds seldom strays by that many pulls.
-        self._windows = np.maximum(settings.SETTLING * np.square(np.broadcast_arrays(pulls, room - pulls)), 1)
+        self._capacity = np.inf if problem.capacity is None else problem.capacity
+        self.sizes = np.zeros((3, problem.n_resources)) if problem.renews else None
+        """The rounds, and the sum of the squares of their consumption, and the largest."""
+
+    def record(self, consumption: Array) -> None:
+        self.spent += consumption
+        if (sizes := self.sizes) is not None:
+            sizes[:2] += np.ones_like(consumption), consumption**2
+            np.maximum(sizes[2], consumption, out=sizes[2])
 
     def to_come(self, obs: Observation) -> Array:
         problem, on_hand = self._problem, obs["budget"]
-        if not problem.renews:
-            return np.asarray(np.maximum(problem.budget - self.spent, on_hand))
+        undelivered = np.maximum(problem.budget - self.spent, on_hand)
+        if self.sizes is None:
+            return np.asarray(undelivered)
         # Stock that comes in every round is steered to a buffer, which is run down at the end.
-        left = max(obs["rounds_left"].item(), 1.0)
-        buffer = self._buffer * np.minimum(left / (2 * self._windows[0]), 1)
-        window = np.minimum(np.where(on_hand < buffer, *self._windows), left)
+        (rounds, squares, largest), left = self.sizes, max(obs["rounds_left"].item(), 1.0)
+        largest = np.where(largest > 0, largest, problem.cost_scale)
+        buffer = np.minimum(self._capacity / 2, settings.BUFFER * largest)
+        # A random walk that is pulled back over so many rounds seldom strays by that much room.
+        rooms = np.array([buffer, self._capacity - buffer])
+        windows = (settings.SETTLING * rooms**2 * (rounds + 1) / (squares + largest**2)).clip(1)
+        buffer *= np.minimum(left / (2 * windows[0]), 1)
+        window = np.minimum(np.where(on_hand < buffer, *windows), left)
         renewed = (left - 1) * self._refill + (on_hand - buffer) * left / window
-        if not problem.gives_back:
-            renewed = np.maximum(renewed, 0)
-        undelivered = np.maximum(problem.budget - self.spent - on_hand, 0)
-        return np.asarray(np.where(self._renews, renewed, on_hand) + undelivered * (problem.capacity is None))
+        renewed = renewed if problem.gives_back else np.maximum(renewed, 0)
+        return np.asarray(np.where(self._renews, renewed, undelivered))
 
     def is_awaited(self, obs: Observation) -> Any:
         """For each resource, whether some is still to arrive."""

@@ -34,8 +34,8 @@ TARGET_MARGIN = 1.0
 """A target is aimed at with so many standard deviations of the rest of the episode to spare."""
 BUFFER = 10.0
 """Stock that comes back is steered to so many of the largest pulls, or to half of its capacity."""
-SETTLING = 1.0
-"""It is steered there over this many rounds, times the square of the pulls that there is room for."""
+SETTLING = 0.5
+"""It is steered there over this many rounds, times the squared room over a round's mean squared use."""
 
 # The reserve
 

@@ -14,6 +14,8 @@ from bwk_gym.structures import BiddingStructure, NetworkStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
 
+_TARGET_STEP, _PRICE_RANGE = 4.0, (1e-4, 1e3)
+
 
 @dataclass(eq=False, kw_only=True)
 class DualDescent(SamplingAgent):
@@ -22,6 +24,8 @@ class DualDescent(SamplingAgent):
     A price rises when a round consumes more than the pace, and falls when it consumes less. This
     is the Euclidean form, with each resource in units of its pace and a step of order 1/√T. Stock
     that arms give back counts towards that unit, since it can be spent too.
+
+    A target's price may be of any size, so it moves by factors, in units of the target's swings.
 
     On logs of auctions it takes the multiplicative form, and starts from the price at which an
     impression is worth one round's budget. From a price of 0, a few bids would spend everything.
@@ -33,13 +37,14 @@ class DualDescent(SamplingAgent):
 
     name = "dual-descent"
     saved = ("mean_reward",)
+    saved_if_set = (*SamplingAgent.saved_if_set, "swings")
 
     step_scale: float = 1.0
     """Multiplies the step by which the prices move."""
 
     @classmethod
     def unmet_need(cls, problem: Problem) -> str | None:
-        return some_budget(problem)
+        return None if problem.targets else some_budget(problem)
 
     def start(self) -> None:
         super().start()
@@ -49,13 +54,17 @@ class DualDescent(SamplingAgent):
         self._bids = isinstance(problem.structure, BiddingStructure)
         self._usual_pace = np.maximum(problem.pace / self._units[1:], 1e-9)
         self._timing: Array | None = None
-        if isinstance(problem.structure, NetworkStructure):
+        self.swings = np.zeros(len(problem.targets)) if problem.targets else None
+        """The mean square of what a round does to each target."""
+        self.prices[problem.n_resources :] = 1.0
+        self._usual_loss = -problem.goal.rows[1:, -1] / self._priced_units[1 + problem.n_resources :]
+        if isinstance(problem.structure, NetworkStructure) and not problem.targets:
             self._first_prices, self._timing = self._network_plan(problem.structure)
             self.prices = self._first_prices.copy()
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
-        if self._bids and not self.prices.any():
-            self.prices = obs["payoff"].item(0) / self._usual_pace
+        if self._bids and not self.prices[0]:
+            self.prices[:1] = obs["payoff"].item(0) / self._usual_pace
         return best_at_prices(outcomes, self.prices, obs["action_mask"])
 
     def learn(
@@ -63,22 +72,26 @@ class DualDescent(SamplingAgent):
     ) -> None:
         was_held_back, old_flow = self.running_short(obs) is not None, self._flow()
         super().learn(obs, action, reward, consumption, demand)
-        self.mean_reward += (abs(reward) / self._units[0] - self.mean_reward) / self.rounds
-        flow, pace = self._flow(), self.pace(obs)
+        felt, m = self.felt(obs, action, reward, consumption, demand), len(consumption)
+        self.mean_reward += (abs(felt.item(0)) - self.mean_reward) / self.rounds
+        flow, pace, prices = self._flow(), self.pace(obs), self.prices[:m]
         if self.returned is not None:
             # The prices are a sum of steps, which were all taken in the old unit.
-            self.prices = self.prices * (old_flow / flow) ** 2
+            prices *= (old_flow / flow) ** 2
         if was_held_back:
             return
         if self._timing is not None:
             pace = pace * self._timing[-min(int(obs["rounds_left"].item()), len(self._timing))]
-        excess = consumption / self._units[1:] - demand * pace
+        excess, step = felt[1:] - demand * pace, self.step_scale / math.sqrt(self.problem.horizon)
         if self._bids:
-            step = self.step_scale / math.sqrt(self.problem.horizon)
-            self.prices = self.prices * np.exp((step * excess / flow).clip(-1, 1))
+            prices *= np.exp((step * excess[:m] / flow).clip(-1, 1))
         else:
-            step = self.step_scale * self.mean_reward / math.sqrt(self.problem.horizon)
-            self.prices = np.maximum(self.prices + step * excess / flow**2, 0)
+            own_step = self.step_scale * self.mean_reward / math.sqrt(self.problem.horizon)
+            prices[:] = np.maximum(prices + own_step * excess[:m] / flow**2, 0)
+        if self.swings is not None:
+            self.swings += ((felt[1 + m :] - demand * self._usual_loss) ** 2 - self.swings) / self.rounds
+            moves = _TARGET_STEP * step * excess[m:] / np.sqrt(self.swings + 1e-300)
+            self.prices[m:] = (self.prices[m:] * np.exp(moves.clip(-1, 1))).clip(*_PRICE_RANGE)
 
     def end_episode(self) -> None:
         super().end_episode()

@@ -6,7 +6,7 @@ import numpy as np
 
 from bwk_gym import Problem
 from bwk_gym.models.regressor import Regressor
-from bwk_gym.structures import repeats_request
+from bwk_gym.structures import pays_by_chance, repeats_request
 from bwk_gym.support.aliases import Array, Observation
 
 _FIRST_VARIANCE = 0.25
@@ -21,10 +21,13 @@ class RegressorPosterior:
     saved = ("experts", "pulls", "squares")
 
     def __init__(self, problem: Problem, model: Any) -> None:
-        if not (problem.contextual and repeats_request(problem.structure)):
-            raise ValueError("model= needs a table or a log with features; leave it out.")
+        if not problem.contextual or pays_by_chance(problem.structure):
+            raise ValueError("model= needs requests with features, and no offers; leave it out.")
+        self._first = int(repeats_request(problem.structure))  # Such features start with a 1.
+        self._classes = np.arange(problem.n_classes if problem.n_classes > 1 else 0)
+        dim = problem.dim - self._first + len(self._classes)
         n_learnt = 1 if problem.costs_known else 1 + problem.n_resources
-        self.experts = Regressor(problem.n_arms, problem.dim - 1, n_learnt, model)
+        self.experts = Regressor(problem.n_arms, dim, n_learnt, model)
         self.pulls, self.squares = np.zeros(problem.n_arms), _FIRST_VARIANCE
         self._shape = problem.n_arms, 1 + problem.n_resources
 
@@ -39,8 +42,12 @@ class RegressorPosterior:
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         self.squares += float(outcome[0] - self._means(obs)[0, arm]) ** 2
         self.pulls[arm] += 1
-        self.experts.learn(np.array(obs["context"][0, 1:]), arm, outcome)
+        self.experts.learn(self._rows(obs)[arm], arm, outcome)
+
+    def _rows(self, obs: Observation) -> Array:
+        flags = np.tile(self._classes == obs["request_class"], (self._shape[0], 1))
+        return np.hstack([obs["context"][:, self._first :], flags])
 
     def _means(self, obs: Observation) -> Array:
-        self.experts.predict(obs["context"][0, 1:])
+        self.experts.predict(self._rows(obs))
         return np.asarray(self.experts.opinions[1])

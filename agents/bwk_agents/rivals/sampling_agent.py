@@ -11,7 +11,7 @@ from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior, TablePost
 from bwk_agents.rivals.regressor_posterior import RegressorPosterior
 from bwk_agents.support.masks import best_or_skip
 from bwk_gym import BaseAgent
-from bwk_gym.structures import pays_by_chance, repeats_request
+from bwk_gym.structures import BiddingStructure, pays_by_chance, repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
 from bwk_gym.support.regressors import description_of
@@ -32,7 +32,7 @@ class SamplingAgent(BaseAgent):
     confidence_scale: float = 1.0
     """Multiplies the posterior's standard deviations. At 0 the agent trusts its estimates."""
     model: Any = None
-    """On a table or log: a scikit-learn regressor, or its class's name, in place of the ridge."""
+    """Where requests have features: a scikit-learn regressor, or its class's name, in place of the ridge."""
 
     def start(self) -> None:
         problem = self.problem
@@ -55,7 +55,7 @@ class SamplingAgent(BaseAgent):
         # Of the priced outcomes: a target's is the largest term that it has.
         rows = problem.goal.rows
         own = abs(rows[:, :-1] * np.append(self._units, np.ones(problem.n_arms))).max(axis=1)
-        self._priced_units = np.concatenate([own[:1], self._units[1:], own[1:]])
+        self._priced_units = np.concatenate([own[:1], self._units[1:], np.where(own, own, 1)[1:]])
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
         """The action to take, if these are the arms' priced `outcomes`."""
@@ -89,6 +89,16 @@ class SamplingAgent(BaseAgent):
         if self.targets is None:
             return outcomes
         return self.problem.goal.priced(outcomes * self._units) / self._priced_units
+
+    def felt(self, obs: Observation, action: int, reward: float, consumption: Array, demand: float) -> Array:
+        """The priced outcomes of a whole round, as its targets count them."""
+        if self.targets is None:
+            return np.asarray(np.append(reward, consumption) / self._priced_units)
+        if isinstance(self.problem.structure, BiddingStructure):
+            reward = obs["payoff"].item(0) * (consumption[0] > 0)
+        by_arm = demand * (np.arange(self.problem.n_arms) == action)
+        own = self.problem.goal.rows[:, :-1] @ np.concatenate([[reward], consumption, by_arm])
+        return np.asarray(np.concatenate([own[:1], consumption, own[1:]]) / self._priced_units)
 
     def pace(self, obs: Observation) -> Array:
         """What is left of each resource or will be delivered, for each unit of demand to come."""
@@ -126,7 +136,7 @@ class SamplingAgent(BaseAgent):
     ) -> None:
         self.rounds += 1
         if self.stock is not None:
-            self.stock.spent += consumption
+            self.stock.record(consumption)
         if self.returned is None and min(consumption.tolist(), default=0) < 0:
             self.returned = np.zeros(len(consumption))
         if self.returned is not None:

@@ -27,3 +27,10 @@ def pick_allowed(probabilities: Array, mask: Mask, coin: float) -> int:
         if coin < 0:
             return arm
     return last
+
+
+def inverse_gap_choice(scores: Array, gamma: float, coin: float) -> int:
+    """SquareCB's draw: the further a score is below the best, the smaller its chance."""
+    probabilities = 1 / (len(scores) + gamma * (scores.max() - scores))
+    probabilities[scores.argmax()] += 1 - probabilities.sum()
+    return min(pick(probabilities, coin), len(scores) - 1)

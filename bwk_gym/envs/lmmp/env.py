@@ -125,6 +125,8 @@ class LMMPEnv(BudgetEnv):
             ledger = Ledger(rules.applied(replace(problem, budget=opening), True).budget, ledger.deliveries)
             problem = replace(problem, budget=ledger.opening + delivered)
         problem = rules.applied(problem, False)
+        if ledger.deliveries and problem.renews:
+            raise ValueError("Stock arrives either by restock or by refill; give only one.")
         super().__init__(problem, ledger, instance_seed=instance_seed, render_mode=render_mode)
         self._truth = truth
         if problem.targets:

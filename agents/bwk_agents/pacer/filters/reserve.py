@@ -74,7 +74,9 @@ class Reserve:
 
     def trial(self, is_candidate: Mask, coin: float, planned: int) -> int:
         """After `narrow`: one of the arms that are due a trial, at random; or else `planned`."""
-        least = AT_ONCE if planned == self._problem.skip else IN_PLACE_OF_A_PULL
+        # Under a target, no known arm may ever be worth a pull.
+        waits = planned == self._problem.skip and not self._problem.targets
+        least = AT_ONCE if waits else IN_PLACE_OF_A_PULL
         (arms,) = ((self._trials.urgency >= least) & is_candidate).nonzero()
         return int(arms[int(coin * len(arms))]) if len(arms) else planned
 
