@@ -163,7 +163,9 @@ class Problem:
         names, minimise = self.resource_names, self.minimise
         return {
             "targets": read_targets(self.targets, self.arm_names, names),
-            "minimise": None if minimise is None else name_in("resource to minimise", minimise, names),
+            "minimise": None
+            if minimise is None
+            else name_in("resource to minimise", minimise, names),
         }
 
     def _clean_stock(self) -> dict[str, Any]:
@@ -174,7 +176,9 @@ class Problem:
             if (given := getattr(self, name)) is not None
         }
         if "capacity" in clean and not (self.restocked or self.renews):
-            raise ValueError("capacity limits stock that arrives; give refill too, or leave it out.")
+            raise ValueError(
+                "capacity limits stock that arrives; give refill too, or leave it out."
+            )
         return clean | {"restocked": self.restocked or self.renews}
 
     def record(self) -> dict[str, Any]:
@@ -219,7 +223,9 @@ class Problem:
     @property
     def supply(self) -> Array:
         """(m,): the budget, and every refill that comes in time to be spent."""
-        return self.budget if self.refill is None else self.budget + (self.horizon - 1) * self.refill
+        return (
+            self.budget if self.refill is None else self.budget + (self.horizon - 1) * self.refill
+        )
 
     @property
     def n_resources(self) -> int:

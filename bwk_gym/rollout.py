@@ -72,7 +72,7 @@ class Result:
     curves: Curves = field(repr=False)
     """The course of the run, as `Curves`."""
     attained: tuple[float, ...] = field(default=(), repr=False)
-    """The figure of each of the problem's targets. Requests after an early end count as skipped."""
+    """The figure for each target. Requests after an early end count as skipped."""
     shortfalls: tuple[float, ...] = field(default=(), repr=False)
     """By what share of its level each target was missed, up to 1. It is the mean over the episodes,
     and one that met the target counts as 0.
@@ -80,7 +80,7 @@ class Result:
     met: tuple[bool, ...] = field(default=(), repr=False)
     """Whether each shortfall is within its target's tolerance."""
     minimised: float | None = field(default=None, repr=False)
-    """What was spent of the resource to `minimise`, if there is one. `optimum` is then the least."""
+    """What was spent of the resource to `minimise`, if any. `optimum` is then the least."""
 
     @property
     def regret(self) -> float:

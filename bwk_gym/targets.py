@@ -102,7 +102,7 @@ def read_targets(given: Any, arms: Sequence[str], resources: Sequence[str]) -> t
     for each in listed:
         if isinstance(each, Mapping):
             checks.known_keys("A target", each, [field.name for field in fields(Target)])
-            each = Target(**each)  # noqa: PLW2901
+            each = Target(**each)
         if not isinstance(each, Target):
             raise ValueError(
                 'targets must be a list such as [Target("reward", at_least=0.9)] or '

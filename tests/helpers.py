@@ -9,6 +9,7 @@ import pytest
 
 import bwk_gym
 from bwk_gym.agent import agent_names, unmet_need
+from bwk_gym.envs.stochastic.env import StochasticEnv
 
 ENV_IDS = [env_id for env_id in gym.registry if env_id.startswith("BwK-")]
 # Seconds. Only a hang comes near this, so the machine's load decides no verdict.
@@ -19,7 +20,8 @@ def small_env(env_id, horizon=150, **arguments):
     """An environment at its defaults, but with a short horizon where it can have one."""
     creator = gym.envs.registration.load_env_creator(gym.spec(env_id).entry_point)
     parameter = inspect.signature(creator.__init__).parameters.get("horizon")
-    if parameter and (parameter.default is None or parameter.default > horizon):
+    is_variant = issubclass(creator, StochasticEnv)
+    if is_variant or (parameter and (parameter.default is None or parameter.default > horizon)):
         arguments["horizon"] = horizon
     return gym.make(env_id, **arguments)
 

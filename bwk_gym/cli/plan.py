@@ -1,5 +1,7 @@
 """`bwk plan`: from a log to a report, and to an arm for each customer."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,12 +75,41 @@ def plan(
             "--list", metavar="targeted|random", help="The list to plan, whatever the log suggests."
         ),
     ] = None,
+    target: Annotated[
+        list[str] | None,
+        _option(
+            "KEY=VALUE,...",
+            "A target, as in outcome=reward,at_least=2,per=cost or arm=mail,at_most=0.3.",
+        ),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        _option("ARM=COLUMN", "Never give ARM to the rows of --apply that COLUMN flags."),
+    ] = None,
+    value: Annotated[
+        float | None,
+        _option(
+            "AMOUNT", "What a unit of reward is worth. The budget is then cut to the best one."
+        ),
+    ] = None,
+    least_return: Annotated[
+        float | None, _option("RATIO", "With --value: what each 1 spent must return. By default 1.")
+    ] = None,
 ) -> None:
     """Plan whom to give what under a budget, from a log of past decisions."""
     if budget and budget_per_request:
         raise ValueError("Give either --budget or --budget-per-request, not both.")
-    if apply and not (budget or budget_per_request):
-        raise ValueError("--apply needs a budget; give --budget or --budget-per-request.")
+    if apply and not (budget or budget_per_request) and value is None:
+        raise ValueError(
+            "--apply needs a budget; give --budget or --budget-per-request, or --value."
+        )
+    if value is not None:
+        checks.positive("--value", value)
+    elif least_return is not None:
+        raise ValueError("--least-return needs to know what a reward is worth; give --value.")
+    if exclude and not apply:
+        raise ValueError("--exclude names columns of the customers; give --apply.")
+    targets = [_target(each) for each in target or ()]
     targeted = (
         None
         if kind is None
@@ -105,6 +136,7 @@ def plan(
     from bwk_gym.offline import fit_plan, read_log
     from bwk_gym.offline.fitting import STEPS
     from bwk_gym.offline.report import write_assignments, write_plan
+    from bwk_gym.offline.wording import figure
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Reading the log", total=STEPS + 2)
@@ -123,20 +155,45 @@ def plan(
         customers = read_table(apply, decimal=decimal) if apply else None
         if customers:  # A missing column should not wait for the fitting.
             past.encoder.transform(customers.take([0]))
+        excluded = _exclusions(exclude, customers) if exclude else None
         count, each, total = len(customers or past), None, None
         if amounts is not None:
             given = checks.per_resource("The budget", amounts, len(past.resources), past.resources)
             each, total = (given / count, given) if budget else (given, given * count)
         bar.update(task, advance=1, description="Fitting and judging")
-        fitted = fit_plan(past, each, seed=seed, progress=lambda: bar.advance(task))
-        bar.update(task, description="Writing the report")
-        assigned = (
-            fitted.assign(customers, total, targeted=targeted, seed=seed) if customers else None
+        fitted = fit_plan(
+            past, each, targets=targets, seed=seed, progress=lambda: bar.advance(task)
         )
-        answer = write_plan(out, past, fitted, assigned, targeted)
+        bar.update(task, description="Writing the report")
+        advice = []
+        if value is not None:
+            best = fitted.best_budget(value, 1.0 if least_return is None else least_return)
+            direction = fitted.budget_per_request / (fitted.budget_per_request[0] or 1.0)
+            wanted = best.budget_per_request * direction
+            each = wanted if each is None or wanted[0] < each[0] else each
+            fitted, total = (
+                replace(fitted, budget_per_request=each),
+                total if each is not wanted else each * count,
+            )
+            advice = [best.text]
+            if best.budget_per_request:
+                advice.append(
+                    f"For {count:,} people, that is {figure(count * best.budget_per_request)}."
+                )
+        assigned = None
+        if customers:
+            assigned = fitted.assign(
+                customers, total, exclude=excluded, targeted=targeted, seed=seed
+            )
+        answer = write_plan(out, past, fitted, assigned, targeted, advice)
         if customers:
             answer += write_assignments(written, customers, assigned)
-    if amounts is None:
+    point = fitted.point(fitted.budget_per_request)
+    if value is None and max(point["low"], point["untargeted_low"]) <= 0 < point["spend"]:
+        answer.append(
+            "The plan still spends on that unclear gain; give --value to learn if any budget pays."
+        )
+    if amounts is None and value is None:
         answer.append(
             "No budget was given, so it is half of what arms picked at random would spend."
         )
@@ -147,6 +204,28 @@ def plan(
     if not customers and written.exists():
         answer.append(f"{written} is from an earlier run; give --apply to write it again.")
     print(*answer, f"Report: {out / 'report.html'}", sep="\n")
+
+
+def _target(text: str) -> Any:
+    """A target's keys, as pairs or in braces.
+
+    >>> _target("arm=No E-Mail,at_least=0.1"), _target("{outcome:reward,at_most:2}")
+    ({'arm': 'No E-Mail', 'at_least': 0.1}, {'outcome': 'reward', 'at_most': 2})
+    """
+    if text.startswith("{"):
+        return read_assignments([f"value={text}"])["value"]
+    return read_assignments(re.split(r",(?=\s*\w+\s*=)", text))
+
+
+def _exclusions(texts: list[str], customers: Any) -> dict[str, Any]:
+    flags: dict[str, Any] = {}
+    for arm, equals, name in (text.rpartition("=") for text in texts):
+        if not equals:
+            raise ValueError(f"Cannot read --exclude {name!r}; write ARM=COLUMN.")
+        values = customers.numbers(column := customers.find(name.strip()))
+        customers.require(column, (values == 0) | (values == 1), "is no flag; write yes or no")
+        flags[arm] = flags.get(arm, False) | (values == 1)
+    return flags
 
 
 def _columns(texts: list[str] | None) -> Any:

@@ -41,7 +41,9 @@ class Ledger:
         self.capacity = np.inf if capacity is None else capacity
         self.slack = ROUNDING * (self.total + horizon * self.refill)
         if (self.opening > self.capacity).any():
-            raise ValueError("The opening budget is above the capacity; lower one or raise the other.")
+            raise ValueError(
+                "The opening budget is above the capacity; lower one or raise the other."
+            )
 
     def reset(self) -> None:
         self.remaining = self.opening.copy()
@@ -63,7 +65,10 @@ class Ledger:
             self._delivered = self._delivered + self.deliveries[rounds_played]
 
     def top_up(self) -> None:
-        before, self.remaining = self.remaining, topped_up(self.remaining, self.refill, self.capacity)
+        before, self.remaining = (
+            self.remaining,
+            topped_up(self.remaining, self.refill, self.capacity),
+        )
         self._delivered = self._delivered + (self.remaining - before)
 
     def share_spent(self, horizon: int = 1) -> Array:

@@ -58,6 +58,9 @@ class Cell:
             "budget": problem.budget.tolist(),
             "horizon": problem.horizon,
             "demand_varies": problem.demand_varies,
+            "targets": [{"label": str(each), "level": each.level} for each in problem.targets],
+            "minimise": problem.minimise,
+            "renews": problem.renews,
         } | {
             kind: {
                 "label": variant.label,

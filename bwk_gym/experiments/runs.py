@@ -15,7 +15,8 @@ import numpy as np
 from bwk_gym.agent import make_agent
 from bwk_gym.envs.base import budget_env
 from bwk_gym.experiments.sources import Recipe
-from bwk_gym.rollout import Curves, rollout
+from bwk_gym.problem import Problem
+from bwk_gym.rollout import Curves, Result, rollout
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
@@ -118,6 +119,7 @@ def execute(run: Run) -> Outcome:
         figures |= {
             measure_column(str(name)): float(value) for name, value in result.measures.items()
         }
+        figures |= _of_targets(budget_env(env).problem, result)
         if hasattr(env.unwrapped, "lower_bound"):
             figures["lower_bound"] = env.unwrapped.lower_bound()
         return Outcome(run.key, figures, _thin(result.curves))
@@ -127,11 +129,21 @@ def execute(run: Run) -> Outcome:
         return Outcome(run.key, {}, {}, f"{summary}\n{traceback.format_exc()}")
 
 
+def _of_targets(problem: Problem, result: Result) -> dict[str, float]:
+    figures = {} if result.minimised is None else {"minimised": result.minimised}
+    for place, target in enumerate(problem.targets):
+        figures[f"attained|{target}"] = result.attained[place]
+        figures[f"shortfall|{target}"] = result.shortfalls[place]
+        figures[f"tolerance|{target}"] = target.tolerance
+    return figures
+
+
 def _thin(curves: Curves) -> dict[str, Array]:
     kept = np.unique(
         np.linspace(len(curves.rounds) - 1, 0, _PULL_POINTS, endpoint=False).astype(int)
     )
     thinned = {"pull_rounds": curves.rounds[kept], "pulls": curves.pulls[kept]}
     # The resource that runs short may differ from run to run, so it is chosen before any mean.
+    left_out = ["share_spent", *["attained"] * (not curves.attained.size)]
     spent = {"most_spent": curves.share_spent.max(axis=1, initial=0)}
-    return {k: v for k, v in vars(curves).items() if k != "share_spent"} | thinned | spent
+    return {k: v for k, v in vars(curves).items() if k not in left_out} | thinned | spent

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.envs.ledger import ROUNDING, fits
+from bwk_gym.offline.goals import Quotas
 from bwk_gym.support.aliases import Array, Indices
 
 _MOST_WORK_ON_LEFTOVERS = 10**6
@@ -20,11 +21,15 @@ def over_control(predictions: Array, control: int, is_usable: Any) -> Array:
 
 
 def allocate(
-    outcomes: Array, budgets: Array, control: int, rng: np.random.Generator
+    outcomes: Array, budgets: Array, quotas: Quotas, rng: np.random.Generator, allowed: Any = True
 ) -> Iterator[Indices]:
-    """For each of the (B, m) total budgets, an arm for each row. Ties are broken at random."""
-    if budgets.shape[1] > 1:
-        yield from _by_programme(outcomes, budgets, control, rng)
+    """For each of the (B, m) total budgets, an arm for each row. Ties are broken at random.
+
+    An arm that is not `allowed` must have outcomes of 0.
+    """
+    control = quotas.control
+    if budgets.shape[1] > 1 or quotas.goal.targets:
+        yield from _by_programme(quotas.priced(outcomes, allowed), budgets, quotas, rng)
         return
     start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], control, rng)
     rounding = ROUNDING * (budgets[:, 0] - spent.min(initial=0))
@@ -81,15 +86,17 @@ def _upgrades(
 
 
 def _by_programme(
-    outcomes: Array, budgets: Array, control: int, rng: np.random.Generator
+    priced: Array, budgets: Array, quotas: Quotas, rng: np.random.Generator
 ) -> Iterator[Indices]:
     from bwk_gym.solvers.hindsight import relax, whole_actions
 
-    rows, jittered = np.arange(len(outcomes)), outcomes.copy()
+    outcomes, control = priced[..., : 1 + budgets.shape[1]], quotas.control
+    rows, jittered = np.arange(len(outcomes)), priced.copy()
     # Rows that tie would all be left to one large programme.
     jittered[..., 0] *= 1 + 1e-3 * rng.random(outcomes.shape[:2])
     for budget in budgets:
-        actions = whole_actions(jittered, budget, relax(jittered, budget))
+        limits = quotas.limits(budget, len(rows))
+        actions = whole_actions(jittered, limits, relax(jittered, limits), len(quotas.goal.targets))
         actions[actions == outcomes.shape[1]] = control
         # The solver's tolerance is wider than a hard budget allows.
         while (
@@ -102,11 +109,13 @@ def _by_programme(
         yield actions
 
 
-def best_mix(means: Array, budget: Array, control: int) -> Array:
+def best_mix(means: Array, budget: Array, quotas: Quotas, allowed: Any = True) -> Array:
     """The best chances of the arms for everyone alike, from (K, 1 + m) gains and costs."""
-    from bwk_gym.solvers.lp import solve_lp
+    from bwk_gym.solvers.pulls import PullPlanner
 
-    matrix = np.vstack([means[:, 1:].T, np.ones(len(means))])
-    shares = solve_lp(means[:, 0], matrix, np.append(budget, 1.0)).x
-    shares[control] += max(1 - shares.sum(), 0)
+    limits = quotas.limits(budget, 1.0)
+    planner = PullPlanner(len(means), len(limits), is_elastic=bool(quotas.goal.targets))
+    planner.solve(np.ascontiguousarray(quotas.priced(means, allowed)), limits, 1.0)
+    shares = planner.pulls[: len(means)]
+    shares[quotas.control] += max(1 - shares.sum(), 0)
     return shares

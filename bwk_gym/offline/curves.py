@@ -1,13 +1,16 @@
 """The tables of a plan: gain against budget, and each arm given to everyone."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bwk_gym.offline.goals import Standing, is_on_reward
 from bwk_gym.offline.intervals import interval
 from bwk_gym.offline.judging import Judge
 from bwk_gym.support.aliases import Array
+from bwk_gym.targets import Target
 
 _SHARES_OF_THE_MOST = np.union1d(np.arange(21) / 20, [0.01, 0.025, 0.075])
 _MOST_KINKS = 8
@@ -49,9 +52,10 @@ def cost_corrections(judge: Judge, budgets: Array) -> Array:
     return corrections.clip(0.5)
 
 
-def gain_curve(judge: Judge, budgets: Array, corrections: Array) -> pd.DataFrame:
-    log, rows = judge.log, []
-    mixes, allowances = judge.untargeted(budgets), budgets / corrections
+def gain_curve(judge: Judge, budgets: Array, corrections: Array, cuts: Any = None) -> pd.DataFrame:
+    """`cuts` holds what the targeted list and the random one may use of each budget."""
+    log, rows, (own, others) = judge.log, [], cuts or (budgets, budgets)
+    mixes, allowances = judge.untargeted(others), own / corrections
     for budget, actions, inflation, mix in zip(
         budgets, judge.plans(allowances), judge.inflations(allowances), mixes, strict=True
     ):
@@ -68,6 +72,35 @@ def gain_curve(judge: Judge, budgets: Array, corrections: Array) -> pd.DataFrame
             row |= _named("spend", _spend(judge, terms, resource), suffix)
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def curve_under(
+    judge: Judge, budgets: Array, targets: Sequence[Target]
+) -> tuple[pd.DataFrame, Array]:
+    """The curve, and its cost corrections. Targets on the reward cut the budgets of both lists."""
+    log, corrections = judge.log, cost_corrections(judge, budgets)
+    curve, ends = gain_curve(judge, budgets, corrections), suffixes(judge.log.resources)
+    if not any(map(is_on_reward, targets)):
+        return curve, corrections
+
+    def standings(curve: pd.DataFrame, allowed: Array) -> tuple[Standing, Standing]:
+        spends = curve[[f"spend{end}" for end in ends]].to_numpy()
+        at_random = judge.untargeted(allowed).mean(axis=1) @ judge.scores[..., 1:].mean(axis=0)
+        lists = (curve["gain"], spends), (curve["untargeted_gain"], at_random)
+        one, other = (Standing.of(targets, log, *each, judge.control_reward) for each in lists)
+        return one, other
+
+    own, others = standings(curve, budgets)
+    own.require_reachable(curve[[f"spend{end}" for end in ends]].to_numpy(), log.resources)
+    cuts = own.allowances(budgets), others.allowances(budgets)
+    corrections = cost_corrections(judge, cuts[0])
+    curve = gain_curve(judge, budgets, corrections, cuts)
+    for prefix, cut, standing in zip(
+        ("", "untargeted_"), cuts, standings(curve, cuts[1]), strict=True
+    ):
+        curve[[f"{prefix}allowance{end}" for end in ends]] = cut
+        curve[[f"{prefix}attained|{target}" for target in standing.targets]] = standing.attained
+    return curve, corrections
 
 
 def single_arms(judge: Judge) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from bwk_gym.data.logs.log import Log, require_log
 from bwk_gym.data.logs.model import FOLDS, cross_fit
 from bwk_gym.data.logs.plan_model import PlanModel
 from bwk_gym.data.reading.notes import listing
-from bwk_gym.offline.curves import budget_grid, cost_corrections, gain_curve, single_arms, suffixes
+from bwk_gym.offline.curves import budget_grid, curve_under, single_arms, suffixes
+from bwk_gym.offline.goals import Quotas
 from bwk_gym.offline.intervals import effective_size
 from bwk_gym.offline.judging import Judge
 from bwk_gym.offline.plan import Plan
@@ -24,6 +25,7 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.regressors import regressor_of
 from bwk_gym.support.seeding import generator
+from bwk_gym.targets import read_targets
 
 STEPS = FOLDS + 2
 _LEAST_DRAWS = 10
@@ -37,6 +39,7 @@ def fit_plan(
     log: Log,
     budget_per_request: Any = None,
     *,
+    targets: Any = None,
     model: Any = None,
     seed: int | None = 0,
     progress: Callable[[], object] | None = None,
@@ -47,13 +50,15 @@ def fit_plan(
     - `log`: a `Log`, from `read_log`, with a control.
     - `budget_per_request`: a budget to put on the curve and in `summary()`. With several resources
       it also sets their proportions along the curve.
+    - `targets`: a list of `Target`. A ratio counts the gain and the spend beyond the control's, and
+      the plan spends less where that is what meets it. A plan with targets has no `rule()`.
     - `model`: a scikit-learn regressor, of which a copy predicts each arm's reward. By default, it
       is a ridge regression, with boosted trees added as far as unseen rows bear them out.
     - `seed`: draws the folds.
     - `progress`: a function that is called after each model, and after the curve.
     """
     control = _control(log)
-    wanted = budget_per_request
+    wanted, targets = budget_per_request, read_targets(targets, log.arms, log.resources)
     if wanted is not None:
         wanted = checks.per_resource(
             "budget_per_request", wanted, len(log.resources), log.resources
@@ -75,12 +80,14 @@ def fit_plan(
     )
     model = PlanModel.of_all_rows(log, fitted.models, regressor)
     progress()
-    judge = Judge(log, fitted, control, is_usable, coverage, generator(seed, "plan"))
+    judge = Judge(
+        log, fitted, Quotas.of(targets, log, control), is_usable, coverage, generator(seed, "plan")
+    )
     arms = single_arms(judge)
     costs = arms[[f"spend{suffix}" for suffix in suffixes(log.resources)]].to_numpy()[is_usable]
     budgets = budget_grid(costs, wanted)
-    corrections = cost_corrections(judge, budgets)
-    curve = gain_curve(judge, budgets, corrections).join(rule_curve(judge, budgets))
+    curve, corrections = curve_under(judge, budgets, targets)
+    curve = curve if targets else curve.join(rule_curve(judge, budgets))
     progress()
     squares = sums_by(log.actions, judge.surprises[:, 1:] ** 2)
     predicted = sums_by(log.actions, log.outcomes[:, 1:] - judge.surprises[:, 1:])
@@ -90,7 +97,7 @@ def fit_plan(
             "for each person. Budgets and spends count only what is spent beyond that."
         )
         warnings.warn(notes[-1], stacklevel=2)
-    return Plan(
+    plan = Plan(
         arms=log.arms,
         control=log.arms[control],
         resources=log.resources,
@@ -105,8 +112,14 @@ def fit_plan(
         corrections=corrections,
         dispersions=squares / np.where(predicted > 0, predicted, np.inf),
         doubts=log.doubts,
-        segments=fit_segments(judge, model, np.arange(len(log))),
+        segments=None if targets else fit_segments(judge, model, np.arange(len(log))),
+        targets=targets,
     )
+    if targets:  # What cannot be met at that budget, or at any, is refused now.
+        plan.choose(
+            log.features, len(log) * (budgets[-1] if wanted is None else wanted), True, seed
+        )
+    return plan
 
 
 def _control(log: Log) -> int:

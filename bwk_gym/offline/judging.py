@@ -9,6 +9,7 @@ from bwk_gym.data.logs.chances import sums_by
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.logs.model import CrossFit
 from bwk_gym.offline.allocation import allocate, best_mix, over_control
+from bwk_gym.offline.goals import Quotas
 from bwk_gym.offline.intervals import least_margin, margins, usual_surprises
 from bwk_gym.support.aliases import Array, Indices
 
@@ -23,18 +24,19 @@ class Judge:
 
     log: Log
     fitted: CrossFit
-    control: int
+    quotas: Quotas
     is_usable: Any  # (K,)
     coverage: Array  # (K,): the share of the rows that had a chance of each arm
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
-        log, self._rows = self.log, np.arange(len(self.log))
+        log, self._rows, self.control = self.log, np.arange(len(self.log)), self.quotas.control
         self._weights = 1 / (log.propensities * self.coverage[log.actions])
         self.surprises = log.outcomes - self.fitted.predictions[self._rows, log.actions]
         self._reach = max(usual_surprises(self.surprises[:, 0]))
         self.scores = self.fitted.predictions.copy()
         self.scores[self._rows, log.actions] += self._weights[:, None] * self.surprises
+        self.control_reward = float(self.scores[:, self.control, 0].mean())
         self.control_costs = self.scores[:, self.control, 1:].mean(axis=0)
         self.scores -= self.scores[:, [self.control]]
         self._gains_by_fold = [self.scores[rows, :, 0] for rows in self.fitted.folds]
@@ -45,7 +47,9 @@ class Judge:
         actions = np.empty((len(budgets), len(self.log)), np.int16)
         for rows in self.fitted.folds:
             outcomes = over_control(predictions[rows], self.control, self.is_usable)
-            actions[:, rows] = list(allocate(outcomes, budgets * len(rows), self.control, self.rng))
+            actions[:, rows] = list(
+                allocate(outcomes, budgets * len(rows), self.quotas, self.rng, self.is_usable)
+            )
         return actions
 
     def terms(self, actions: Indices) -> Array:
@@ -89,7 +93,13 @@ class Judge:
         for each in predictions:
             outcomes = over_control(each, self.control, self.is_usable)
             same_ties = np.random.default_rng(seed)
-            plans.append(list(allocate(outcomes, budgets * len(probes), self.control, same_ties)))
+            plans.append(
+                list(
+                    allocate(
+                        outcomes, budgets * len(probes), self.quotas, same_ties, self.is_usable
+                    )
+                )
+            )
         actions = np.array(plans)
         differing = (actions != np.roll(actions, 1, axis=0)).mean(axis=(0, 2))
         treated = (actions != self.control).mean(axis=(0, 2))
@@ -107,7 +117,9 @@ class Judge:
             means = others[:, :-1] / np.where(is_seen, others[:, -1], 1)[:, None]
             means[:, 1:] = np.where(log.is_priced, log.prices, means[:, 1:])
             means = over_control(means[None], self.control, self.is_usable & is_seen)[0]
-            mixes.append([best_mix(means, budget, self.control) for budget in budgets])
+            mixes.append(
+                [best_mix(means, budget, self.quotas, self.is_usable) for budget in budgets]
+            )
         return np.swapaxes(mixes, 0, 1)
 
     def mixed_terms(self, mixes: Array) -> Array:

@@ -1,6 +1,6 @@
 """A fitted plan: its curve, its assignments, and its file."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,11 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
+from bwk_gym.offline.best_budget import BestBudget, best_on
 from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.evaluation import one_or_many
+from bwk_gym.offline.exclusions import read_exclusions
+from bwk_gym.offline.goals import Quotas
 from bwk_gym.offline.rules import Rule, rule_at
 from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
@@ -22,6 +25,7 @@ from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Indices, PathLike
 from bwk_gym.support.migrations import migrate_plan
 from bwk_gym.support.seeding import generator
+from bwk_gym.targets import REWARD, Target, read_targets
 
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
 FORMAT = saving.Format("bwk-gym plan", 3)
@@ -67,6 +71,9 @@ class Plan:
     """Those of the notes which say that the gains may be false. The summary leads with them."""
     segments: Segments | None = None
     """The few groups of people from which `rule()` is made."""
+    targets: tuple[Target, ...] = ()
+    """What the plan must attain. For each on the reward, the curve has what is `attained`, and the
+    `allowance` to which the budget is cut."""
 
     def __repr__(self) -> str:
         return f"<Plan for {len(self.arms)} arms>"
@@ -89,6 +96,7 @@ class Plan:
             wording.targeting(self, point, mix, found.finding),
             f"These figures are for {wording.list_name(found.is_targeted)}, which "
             f"assign(targeted={found.is_targeted}) gives, because {found.reason}.",
+            *wording.targets(self.targets, point, found.is_targeted),
             *filter(None, [self._off_the_curve(budget)]),
         ]
         return " ".join(sentences + [note for note in self.notes if note not in self.doubts])
@@ -99,7 +107,13 @@ class Plan:
         return verdict_of(self, budget).finding
 
     def assign(
-        self, customers: Any, budget: Any, *, targeted: bool | None = True, seed: int | None = 0
+        self,
+        customers: Any,
+        budget: Any,
+        *,
+        exclude: Any = None,
+        targeted: bool | None = True,
+        seed: int | None = 0,
     ) -> pd.Series:
         """A Series with an arm's name for each of `customers`, a file or DataFrame.
 
@@ -109,11 +123,15 @@ class Plan:
         the best mix at random instead, and None the list that `summary()` speaks of. `attrs` say
         which it was, under `"targeted"`, and repeat any warnings under `"notes"`. `seed` breaks
         ties among rows that look alike.
+
+        `exclude` is a DataFrame of flags, with a column for an arm and a row for each customer. It
+        is matched by its index, and a customer who is flagged never gets that arm.
         """
         total, (table, features, notes) = self._amounts("budget", budget), self._read(customers)
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
-        actions, spend, margin = self.choose(features, total, targeted, seed)
+        allowed = read_exclusions(exclude, customers, table, self.arms, self.control)
+        actions, spend, margin = self.choose(features, total, targeted, seed, allowed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
             every, index = np.full(len(customers), self.control, object), customers.index
@@ -147,6 +165,8 @@ class Plan:
 
     def rule(self, budget_per_request: Any = None) -> Rule:
         """A `Rule` for `budget_per_request`: a few conditions in the log's own units."""
+        if self.targets:
+            raise ValueError("A rule would ignore this plan's targets; fit one without them.")
         if self.segments is None:
             raise ValueError("This plan is from a release that made no rules; fit it again.")
         budget = self.budget_per_request if budget_per_request is None else budget_per_request
@@ -155,24 +175,47 @@ class Plan:
             raise ValueError(fault)
         return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
 
+    def best_budget(self, value: float, least_return: float = 1.0) -> BestBudget:
+        """What to ask for, as a `BestBudget`, where a unit of reward is worth `value`.
+
+        It is the budget with the most profit, among those whose gain is clear and is worth at least
+        `least_return` times their spend. With several resources, it is in the first one's units,
+        and the others keep their proportions.
+        """
+        value, least = (
+            checks.positive("value", value),
+            checks.number("least_return", least_return, low=0),
+        )
+        lists = [verdict_of(self, budget).is_targeted for budget in self._columns("budget")]
+        curve, prices = self.curve.copy(), self.single_arms["spend"].to_numpy()
+        for row, budget in enumerate(self._columns("budget")):
+            if not lists[row]:
+                for name in ("gain", "low", "high"):
+                    curve.loc[row, name] = curve.loc[row, f"untargeted_{name}"]
+                curve.loc[row, "spend"] = self.untargeted_mix(budget) @ prices
+        return best_on(self, curve, lists, value, least)
+
     def save(self, path: PathLike) -> None:
         """Write arrays and JSON to `path`, which `load_plan` reads."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record |= {name: record[name].to_dict("list") for name in _TABLES}
         record |= {"encoder": self.encoder.record(), "model": self.model.record()}
         record["segments"] = self.segments and asdict(self.segments)
+        record["targets"] = [asdict(target) for target in self.targets]
         saving.write_archive(path, {"plan": record}, FORMAT)
 
     def choose(
-        self, features: Array, total: Array, targeted: bool, seed: int | None
+        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any = True
     ) -> tuple[Indices, Array, Array]:
         """As `assign`, for encoded `features` (n, d) and a `total` budget (m,).
 
-        `targeted` and `seed` are as there. It returns each row's place in `arms`, the expected
-        spend, and its 95% margin.
+        `targeted` and `seed` are as there, and `allowed` (n, K) is false where an arm is excluded.
+        It returns each row's place in `arms`, the expected spend, and its 95% margin.
         """
         control, each = self.arms.index(self.control), total / len(features)
-        predictions = self.model(features)
+        self._require_floors(each, targeted)
+        total = np.minimum(total, len(features) * self._allowance(each, targeted))
+        predictions, quotas = self.model(features), self._quotas
         outcomes = over_control(predictions, control, self.is_usable)
         if checks.flag("targeted", targeted):
             outcomes[..., 1:] *= self._along(self.corrections, each)
@@ -180,9 +223,16 @@ class Plan:
             outcomes[..., 0] = self.single_arms["gain"].fillna(0).to_numpy()
             paid = [relative is not None for relative in self.model.relative_costs]
             outcomes[..., 1:][..., paid] = outcomes[..., 1:][..., paid].mean(axis=0)
-        (actions,) = allocate(outcomes, total[None], control, generator(seed, "assignment"))
-        use_leftovers(outcomes, actions, total)
-        costs = outcomes[np.arange(len(actions)), actions, 1:]
+        outcomes *= np.expand_dims(allowed, -1)
+        rng = generator(seed, "assignment")
+        (actions,) = allocate(outcomes, total[None], quotas, rng, allowed & self.is_usable)
+        if not quotas.goal.targets:
+            use_leftovers(outcomes, actions, total)
+        rows = np.arange(len(actions))
+        if allowed is not True:  # An excluded arm looks just like the control.
+            actions[~allowed[rows, actions]] = control
+        costs = outcomes[rows, actions, 1:]
+        quotas.require(costs.sum(axis=0), np.bincount(actions, minlength=len(self.arms)))
         whole_costs = np.maximum(costs + predictions[:, control, 1:], 0)
         luck = 1.96 * np.sqrt((whole_costs * self.dispersions[actions]).sum(axis=0))
         low, high = (self._along(self._columns(f"spend_{end}"), each) for end in ("low", "high"))
@@ -198,7 +248,35 @@ class Plan:
         """(K,): the arms' shares in the best mix that ignores features, at `budget_per_request`."""
         costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
         means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
-        return best_mix(means, budget_per_request, self.arms.index(self.control))
+        budget = np.minimum(budget_per_request, self._allowance(budget_per_request, False))
+        return best_mix(means, budget, self._quotas, self.is_usable)
+
+    @property
+    def _quotas(self) -> Quotas:
+        return Quotas.of(self.targets, self, self.arms.index(self.control))
+
+    def _allowance(self, budget: Array, targeted: bool) -> Array:
+        """The most that the targets let a list spend, at any budget."""
+        name = "allowance" if targeted else "untargeted_allowance"
+        if (
+            name not in self.curve
+            or ((most := self._columns(name)[-1]) == self._columns("budget")[-1]).all()
+        ):
+            return np.full_like(budget, np.inf)
+        return np.asarray(most)
+
+    def _require_floors(self, budget: Array, targeted: bool) -> None:
+        for target in (
+            each for each in self.targets if each.outcome == REWARD and each.per is None
+        ):
+            column = f"{'' if targeted else 'untargeted_'}attained|{target}"
+            if target.is_floor and (
+                best := self.point(budget)[column]
+            ) < target.level - target.tolerance * abs(target.level):
+                raise ValueError(
+                    f"The target '{target}' cannot be met: on unseen rows, this budget and list "
+                    f"attain {wording.figure(best)}; raise the budget, or ease the target."
+                )
 
     def _read(self, customers: Any) -> tuple[Table, Array, list[str]]:
         """The table, its features, and the warnings that were given about them."""
@@ -254,8 +332,10 @@ def load_plan(path: PathLike) -> Plan:
         record["encoder"] = FeatureEncoder.from_record(record["encoder"])
         record["model"] = PlanModel.from_record(record["model"])
         record["segments"] = record["segments"] and Segments(**record["segments"])
+        targets = read_targets(record.pop("targets", ()), record["arms"], record["resources"])
         plan = Plan(**record)
         plan.choose(np.zeros((1, len(plan.encoder.means))), plan.budget_per_request, True, 0)
+        plan = replace(plan, targets=targets)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({checks.show(error)}); save the plan again."

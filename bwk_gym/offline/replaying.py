@@ -73,7 +73,11 @@ def replay(
     require_log(log)
     rate, records = float(log.propensities.min()), log_records(log)
     horizon = _checked_horizon(len(log), rate, horizon)
-    total, assumed = log_budget(records, budget, budget_per_request, horizon)
+    total, assumed = (
+        log_budget(records, horizon)
+        if budget is None and budget_per_request is None
+        else records.budget(budget, budget_per_request, horizon)
+    )
     problem, rng = records.problem(horizon, total), generator(seed, "replay")
     player = _player(agent, problem, seed, params)
     # Thinned so, every row is accepted with the same chance, whichever arm the agent chooses.

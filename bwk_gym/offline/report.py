@@ -1,6 +1,7 @@
 """The folder that `bwk plan` writes: one offline page, with the plan and its tables beside it."""
 
 import base64
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,14 @@ _MOST_ARMS_NAMED = 8
 
 
 def write_plan(
-    folder: Path, log: Log, plan: Plan, assigned: pd.Series | None, targeted: bool | None
+    folder: Path,
+    log: Log,
+    plan: Plan,
+    assigned: pd.Series | None,
+    targeted: bool | None,
+    advice: Sequence[str] = (),
 ) -> list[str]:
-    """Write the folder, and return the sentences that lead its page."""
+    """Write the folder, and return the sentences that lead its page, after any `advice`."""
     budget = plan.budget_per_request
     point, found = plan.point(budget), verdict_of(plan, budget)
     is_targeted = found.is_targeted if targeted is None else targeted
@@ -42,11 +48,13 @@ def write_plan(
     ]
     answer = [
         *wording.warning(plan),
+        *advice,
         wording.gain(plan, budget, point, is_targeted),
         " ".join([f"The plan gives {wording.shares(plan, shares)}.", *whom]),
         wording.targeting(plan, point, plan.untargeted_mix(budget), found.finding),
         f"{'The plan is' if assigned is None else 'assignments.csv holds'} "
         f"{wording.list_name(is_targeted)}, because {reason}.",
+        *wording.targets(plan.targets, point, is_targeted),
     ]
     if assigned is not None:
         answer += [*assigned.attrs["notes"], _totals(plan, point, assigned)]
@@ -69,7 +77,7 @@ def write_plan(
             }
             for arm in given
         ],
-        rule=plan.rule().text.splitlines(),
+        rule=[] if plan.targets else plan.rule().text.splitlines(),
         png=base64.b64encode(image).decode(),
         curve=[_curve_row(row) for row in plan.curve.iloc[1:].itertuples()],
         arms=[_arm_row(row) for row in plan.single_arms.itertuples()],

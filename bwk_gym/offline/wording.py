@@ -1,6 +1,7 @@
 """A plan's answer in plain words."""
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from bwk_gym.data.features.columns import Categories, Numbers
 from bwk_gym.data.logs.log import Log
 from bwk_gym.offline.verdicts import ADDS_LITTLE, HELPS
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.targets import Target
 
 _MOST_TRAITS = 3
 _LEAST_DIFFERENCE = 0.25  # In standard deviations.
@@ -108,6 +110,18 @@ def targeting(plan: Subject, point: dict[str, float], mix: Array, finding: str) 
         f"{opening}: giving {shares(plan, mix)}, chosen at random, gains {at_random}, and choosing "
         f"by the features changes that by {lift}."
     )
+
+
+def targets(given: Sequence[Target], point: dict[str, float], is_targeted: bool) -> list[str]:
+    prefix, lines = "" if is_targeted else "untargeted_", []
+    for target in given:
+        if (attained := point.get(f"{prefix}attained|{target}")) is None:
+            lines.append(f"Every list is held to the target '{target}', or else is refused.")
+        elif math.isfinite(attained):
+            lines.append(f"On unseen rows it attains {figure(attained)} for the target '{target}'.")
+    if (allowance := point.get(f"{prefix}allowance", math.inf)) < point["budget"] * (1 - 1e-9):
+        lines.append(f"To keep to the targets, it spends only {figure(allowance)} for each person.")
+    return lines
 
 
 def list_name(is_targeted: bool) -> str:

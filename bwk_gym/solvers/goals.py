@@ -33,7 +33,7 @@ def solve_mix(means: ArrayLike, problem: Problem) -> Mix:
     ValueError if a target cannot be met.
 
     >>> floor = Target("reward", at_least=0.8)
-    >>> problem = Problem(n_arms=2, horizon=100, budget={"cost": 900}, targets=floor, minimise="cost")
+    >>> problem = Problem(n_arms=2, horizon=100, budget=900, targets=floor, minimise=0)
     >>> mix = solve_mix([[0.7, 1], [0.9, 5]], problem)
     >>> round(mix.value, 6), mix.chances.round(6)
     (300.0, array([0.5, 0.5]))
@@ -90,10 +90,7 @@ def _best_level(
     limits = goal.limits(problem.supply, problem.horizon)
     above, below, sign = goal.above[-1], goal.below[-1], goal.signs[-1]
     priced = goal.priced(sample.outcomes, allowed)
-    if target.arm is None:
-        top = sample.outcomes[..., above]
-    else:
-        top = -sign * priced[..., -1]
+    top = sample.outcomes[..., above] if target.arm is None else -sign * priced[..., -1]
     bottom = 0 * top if target.per is None else sample.outcomes[..., below]
     # Two further columns, whose limits are out of reach, carry the totals of the ratio.
     table = np.dstack([priced[..., :-1], top, bottom])

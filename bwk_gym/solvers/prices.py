@@ -12,7 +12,7 @@ from bwk_gym.support.ring import Ring
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_NUMBERS_KEPT, _FEWEST_KEPT = 2**18, 64
 DEFICIT_PRICE = 1e3
-"""A limit that cannot be kept is priced at this times the largest objective over the largest use."""
+"""A limit that cannot be kept costs this times the largest objective over the largest use."""
 
 
 def _best(outcomes: Array, prices: Array, mask: Mask) -> int:

@@ -34,7 +34,10 @@ class PullPlanner:
     saved = ("basis",)
 
     def __init__(self, n_arms: int, n_resources: int, is_elastic: bool = False) -> None:
-        rows, columns = n_resources + 1 + is_elastic * n_resources, n_arms + is_elastic * n_resources
+        rows, columns = (
+            n_resources + 1 + is_elastic * n_resources,
+            n_arms + is_elastic * n_resources,
+        )
         self.basis, self.pulls, self.prices = cold_basis(rows), np.zeros(columns), np.zeros(rows)
         self._lp = np.zeros(columns), np.zeros((rows, columns)), np.zeros(rows)
         self._everything = np.ones(n_arms, np.int8)
@@ -69,7 +72,11 @@ def write_out(
 ) -> None:
     n_arms, n_resources = len(outcomes), outcomes.shape[1] - 1
     n_elastic = len(objective) - n_arms
-    if n_elastic not in (0, n_resources) or len(limits) != n_resources + 1 + n_elastic or len(mask) < n_arms:
+    if (
+        n_elastic not in (0, n_resources)
+        or len(limits) != n_resources + 1 + n_elastic
+        or len(mask) < n_arms
+    ):
         raise ValueError("outcomes and mask need a row for each arm; check their shapes.")
     if len(budget) != n_resources:
         raise ValueError("The budget needs one number for each resource; check its shape.")

@@ -33,7 +33,11 @@ def estimate_fluid(draw: Callable[[int], Sample], ends: Indices, supply: Array) 
     pilot_error = _greedy_totals(pilot, plan) - _measure(draw, plan)
     corrected_supply = plan.supply + pilot_error[:, 1:].cumsum(axis=0)
     # Nothing is measured precisely enough to move a supply of next to nothing.
-    if ((corrected_supply < 0) & (plan.supply >= 0) & (pilot.outcomes[..., 1:].min(axis=(0, 1)) >= 0)).any():
+    if (
+        (corrected_supply < 0)
+        & (plan.supply >= 0)
+        & (pilot.outcomes[..., 1:].min(axis=(0, 1)) >= 0)
+    ).any():
         return plan
     corrected = solve_periods(pilot, plan.period_ends, corrected_supply)
     return replace(corrected, supply=plan.supply, totals=corrected.totals - pilot_error)

@@ -121,7 +121,12 @@ def _met_the_same(one: _Step, two: _Step) -> bool:
     if not all(np.array_equal(one.obs[key], two.obs[key]) for key in arrival):
         return False
     has_overdraft = one.info.get("overdraft") or two.info.get("overdraft")
-    is_alike = not has_overdraft and two.action == arm and one.obs["action_mask"][arm] and two.obs["action_mask"][arm]
+    is_alike = (
+        not has_overdraft
+        and two.action == arm
+        and one.obs["action_mask"][arm]
+        and two.obs["action_mask"][arm]
+    )
     return not is_alike or _are_same(_feedback(one), _feedback(two))
 
 
@@ -141,7 +146,9 @@ def _keeps_the_rules(env: BudgetEnv) -> None:
             require(math.isfinite(reward + spent.sum()), "An outcome is NaN or infinite.")
             gained = after["budget"] - (obs["budget"] - spent)
             is_kept = abs(gained) <= 1e-9 + 1e-7 * abs(after["budget"])
-            is_balanced = (is_kept | (problem.restocked & (gained > 0)) | (after["budget"] == problem.capacity)).all()
+            is_balanced = (
+                is_kept | (problem.restocked & (gained > 0)) | (after["budget"] == problem.capacity)
+            ).all()
             require(is_balanced, "A budget changed by something other than the consumption.")
             require(
                 after["rounds_left"] == obs["rounds_left"] - 1, "rounds_left did not fall by 1."
@@ -192,13 +199,17 @@ def _has_an_optimum(env: BudgetEnv) -> None:
 
 def _meets_its_targets(env: BudgetEnv, policy: Any, rng: np.random.Generator) -> None:
     """Over a whole episode, within five standard errors and one round."""
-    steps = _episode(env, 0, lambda obs: policy.action(obs, env.round, rng.random()), _LONGEST_CHECKED)
+    steps = _episode(
+        env, 0, lambda obs: policy.action(obs, env.round, rng.random()), _LONGEST_CHECKED
+    )
     if len(steps) == _LONGEST_CHECKED < env.episode_rounds:
         return
     moves = np.array([step.after["targets"] - step.obs["targets"] for step in steps])
     luck = 5 * moves.std(axis=0) * len(moves) ** 0.5 + abs(moves).max(axis=0)
     for target, is_near in zip(env.problem.targets, moves.sum(axis=0) >= -luck, strict=True):
-        require(is_near, f"optimal_policy() misses '{target}'; let it and optimum() meet the targets.")
+        require(
+            is_near, f"optimal_policy() misses '{target}'; let it and optimum() meet the targets."
+        )
 
 
 def _refuses_misuse(env: BudgetEnv) -> None:

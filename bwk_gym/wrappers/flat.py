@@ -12,8 +12,9 @@ from bwk_gym.envs.spaces import observation_space
 from bwk_gym.problem import Problem
 from bwk_gym.structures import repeats_request
 from bwk_gym.support.aliases import Array, Info, Observation
+from bwk_gym.wrappers.prices import TARGET_PACE, target_units
 
-_LIMIT = 10.0
+_LIMIT, _PULLS_HELD = 10.0, 200
 
 
 class Flattener:
@@ -21,7 +22,11 @@ class Flattener:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._budget_unit = np.where(problem.budget > 0, problem.budget, 1.0)
+        most = problem.supply + problem.gives_back * _PULLS_HELD * problem.cost_scale
+        if problem.capacity is not None:
+            most = np.minimum(most, _LIMIT * problem.capacity)
+        self._budget_unit = np.where(most > 0, most, 1.0)
+        self._target_unit = target_units(problem) * TARGET_PACE * problem.horizon
         self._classes = np.arange(problem.n_classes)
         known = {
             "context": (problem.contextual, problem.context_scale),
@@ -58,10 +63,14 @@ class Flattener:
         return np.asarray(np.minimum(np.maximum(flat, -_LIMIT), _LIMIT), np.float32)
 
     def shares_left(self, obs: Observation) -> tuple[Array, Array]:
-        """Of each budget, and of the demand."""
+        """Of each budget and target, and of the demand. A target on course has the demand's."""
         demand = np.maximum(obs["demand_forecast"], obs["demand_seen"])
         demand_left = 1 - obs["demand_seen"] / np.maximum(demand, 1e-300)
-        return obs["budget"][..., : self._problem.n_resources] / self._budget_unit, demand_left
+        left = obs["budget"][..., : self._problem.n_resources] / self._budget_unit
+        if self._problem.targets:
+            own = np.maximum(demand_left + obs["targets"] / self._target_unit, 0)
+            left = np.concatenate([left, own], axis=-1)
+        return left, demand_left
 
     def _most_demand(self) -> Array | float:
         return self._problem.horizon * self._problem.most_demand
@@ -97,7 +106,7 @@ class FlatView(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs)
     Its entries are scaled to lie near ±1, and are clipped at ±10. They are the class (one-hot); the
     shares of budget, time and demand that are left; how far each budget is ahead of demand; the
     forecast; the mask; and the contexts and known outcomes. Features that describe the request
-    stand once, and not once for each arm.
+    stand once, and not once for each arm. Each target stands there as one more budget.
 
     Rewards are scaled too, so that their means lie within ±1. Multiply one by
     `problem.round_scale[0]` to get back to the user's units.

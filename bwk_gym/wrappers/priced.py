@@ -12,13 +12,14 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Info, Observation
 from bwk_gym.wrappers.flat import LaneFlattener
 from bwk_gym.wrappers.lanes import LaneWrapper, lane_consumption
-from bwk_gym.wrappers.prices import prices_for
+from bwk_gym.wrappers.prices import prices_for, with_targets
 
 
 class _Till:
     """Charges each step at the prices of the observation that was acted on."""
 
     def __init__(self, problems: tuple[Problem, ...], period: int) -> None:
+        self._problem = problems[0]
         self._flatten, self._is_new = LaneFlattener(problems), True
         self._units = np.array([problem.round_scale for problem in problems])
         self._prices, self._period = prices_for(problems[0]), checks.whole("period", period)
@@ -29,8 +30,11 @@ class _Till:
     def show(self, obs: Observation) -> None:
         self._left = np.atleast_2d(np.concatenate(self._flatten.shares_left(obs), axis=-1))
 
-    def charge(self, rewards: Any, consumption: Array, played: Any = slice(None)) -> Array:
+    def charge(
+        self, actions: Any, rewards: Any, consumption: Array, played: Any = slice(None)
+    ) -> Array:
         outcomes, prices = np.column_stack([rewards, consumption]) / self._units, self._prices
+        outcomes = with_targets(self._problem, outcomes, actions)
         if len(counted := outcomes[played]):
             prices.record(counted[None], self._left[played][None])
             if prices.count * len(outcomes) >= self._period or self._is_new:
@@ -40,6 +44,10 @@ class _Till:
         return np.asarray(prices.net(outcomes, self._left) * self._units[:, 0])
 
 
+def _paid(problem: Problem, actions: Any, info: Info) -> Any:
+    return np.where(info.get("overdraft", False), problem.skip, actions).clip(0, problem.skip)
+
+
 class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
     """Charges each round of `env` for what it consumed, so that a policy learns to pace itself.
 
@@ -47,7 +55,8 @@ class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorA
     stand for the rounds to come, so a policy can pace a long episode with `gamma=0`.
 
     The prices follow the policy's own spending, and are revised every `period` rounds; make that
-    the rounds of one update. They also depend on the stock and the time that are left.
+    the rounds of one update. They also depend on the stock and the time that are left. Any
+    targets are priced too.
     `info["reward"]` keeps the true reward. Put a `FlatView` outside this wrapper.
     """
 
@@ -68,7 +77,9 @@ class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorA
 
     def step(self, action: int) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
         obs, reward, terminated, truncated, info = self.env.step(action)
-        net = self._till.charge([reward], info["consumption"][None]).item()
+        net = self._till.charge(
+            [_paid(self._core.problem, action, info)], [reward], info["consumption"][None]
+        ).item()
         self._till.show(obs)
         return obs, net, terminated, truncated, info | {"reward": reward}
 
@@ -103,6 +114,8 @@ class VectorPricedReward(LaneWrapper):
         played = self._is_running.copy()
         if self._resets_next:
             self._is_running = ~(terminated | truncated)
-        net = self._till.charge(rewards, consumption, played)
+        net = self._till.charge(
+            _paid(self._problems[0], actions, info), rewards, consumption, played
+        )
         self._till.show(obs)
         return obs, net, terminated, truncated, info | {"reward": rewards, "_reward": played}

@@ -19,11 +19,35 @@ _MOST_REWARD = 30.0
 _LONG_EPISODE = 1000
 # Where the mask stops all overspending, a resource counts as scarce once this share of it is used.
 _FILL = 0.9
+TARGET_PACE = 0.1
+"""A target is priced as a resource with this pace, whose use is that plus what a round loses."""
+
+
+def target_units(problem: Problem) -> Array:
+    """(n,): the largest term of each target, in one round."""
+    sizes = np.append(problem.round_scale, np.full(problem.n_arms, problem.most_demand))
+    units = abs(problem.goal.rows[1:, :-1] * sizes).max(axis=1, initial=0)
+    return np.where(units > 0, units, 1.0)
+
+
+def with_targets(problem: Problem, outcomes: Array, actions: Any) -> Array:
+    """Rounds' outcomes in units of `round_scale`, with the objective first and the targets last."""
+    if not problem.targets:
+        return outcomes
+    rows, n = problem.goal.rows, outcomes.shape[-1]
+    by_action = np.pad(rows[1:, n:-1], ((0, 0), (0, 1))).T + rows[1:, -1]
+    losses = (outcomes * problem.round_scale) @ rows[1:, :n].T + by_action[actions]
+    parts = (
+        outcomes @ rows[:1, :n].T,
+        outcomes[..., 1:],
+        TARGET_PACE + losses / target_units(problem),
+    )
+    return np.concatenate(parts, axis=-1)
 
 
 def has_short_offers(problem: Problem) -> bool:
     """Whether episodes are short, and each offer's payoff and cost are known."""
-    is_plain = not (problem.restocked or problem.demand_varies)
+    is_plain = not (problem.restocked or problem.demand_varies or problem.targets)
     is_known = problem.costs_known and problem.payoffs_known
     return is_plain and is_known and problem.horizon < _LONG_EPISODE
 
@@ -37,7 +61,8 @@ def headroom(problem: Problem, left: Any) -> Any:
     budget_left, demand_left = left[..., :-1], left[..., -1:]
     needed, most = _RESERVE + (1 - _RESERVE) * demand_left, _MOST_HEADROOM
     if problem.restocked:  # An observation does not tell what is to come, only that stock is low.
-        needed, most = needed.clip(max=_LOW_STOCK), 0.0
+        needed, most = needed + 0 * budget_left, _MOST_HEADROOM if problem.targets else 0.0
+        needed[..., : problem.n_resources] = needed[..., : problem.n_resources].clip(max=_LOW_STOCK)
     lead = 2 * (budget_left - needed) / (budget_left + needed)
     return (_GAIN * lead).clip(-_MOST_HEADROOM, most)
 
@@ -67,7 +92,12 @@ class Prices:
     def record(self, outcomes: Array, left: Array) -> None:
         """Rounds with the axes (step, lane, outcome)."""
         rewards, room = outcomes[..., :1], headroom(self._problem, left)
-        rows = np.concatenate([rewards, abs(rewards), outcomes[..., 1:] / self._paces, room], -1)
+        use = outcomes[..., 1:] / self._paces
+        if self._problem.gives_back:  # Its pace may be 0, so it is raised, and the use with it.
+            use[..., : self._problem.n_resources] += (TARGET_PACE / self._paces)[
+                :, : self._problem.n_resources
+            ]
+        rows = np.concatenate([rewards, abs(rewards), use, room], -1)
         by_lane = rows.sum(axis=0)
         self.totals += by_lane if len(self.totals) > 1 else by_lane.mean(axis=0)
         self.count += len(rows)
@@ -92,7 +122,8 @@ class Prices:
         """Reward less priced consumption, of size about 1. Falling behind raises a price."""
         weights, (reward, size) = np.exp(self.log_weights), self.means.T[:2]
         # A policy that overspends would earn its mean only until the budget ran out.
-        worth = np.maximum(reward, 0.1 * size) / self.means[:, 2:].max(axis=1, initial=1.0)
+        worth = size if self._problem.minimise else np.maximum(reward, 0.1 * size)
+        worth = worth / self.means[:, 2:].max(axis=1, initial=1.0)
         prices = weights / self._paces * (worth / (1 + weights.sum(axis=1)))[:, None]
         prices = prices * np.exp(-headroom(self._problem, left))
         net = outcomes[..., 0] - (outcomes[..., 1:] * prices).sum(axis=-1)
@@ -107,4 +138,5 @@ def prices_for(problem: Problem) -> Prices | StockValues:
 
 
 def _pace(problem: Problem) -> Array:
-    return np.asarray(np.maximum(problem.pace / problem.round_scale[1:], 1e-9))
+    paces = np.maximum(problem.pace / problem.round_scale[1:], 1e-9)
+    return np.append(paces + problem.gives_back * TARGET_PACE, [TARGET_PACE] * len(problem.targets))

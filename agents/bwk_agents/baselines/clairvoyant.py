@@ -63,7 +63,11 @@ class Clairvoyant(BaseAgent):
         action, problem = self._policy.action(obs, rounds_played, self.rng.random()), self.problem
         if problem.renews and problem.overdraft == "stop" and not problem.gives_back:
             # The optimum does not say when stock comes, and an overdraft would forfeit it.
-            most = problem.cost_scale if problem.capacity is None else np.minimum(problem.cost_scale, problem.capacity)
+            most = (
+                problem.cost_scale
+                if problem.capacity is None
+                else np.minimum(problem.cost_scale, problem.capacity)
+            )
             return action if problem.costs_known or (obs["budget"] >= most).all() else problem.skip
         return action
 

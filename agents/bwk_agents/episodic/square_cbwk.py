@@ -28,9 +28,10 @@ class SquareCBwK(SingleEpisodeAgent):
     shrinks with the excesses so far, which are measured against the pace of what is left. A
     budget's price is at most one over its pace, and a target's at most 20, in units of its size.
 
-    On episodic offers it follows Han et al. (2023), with an `oracle`. The price then lies between 0 and Z = H/B, in units of the largest payoff for the largest cost, and
-    follows exponentiated gradient. It is kept from one episode to the next. The agent acts on the
-    oracle's estimates alone, so `delta` and `confidence_scale` have no effect.
+    On episodic offers it follows Han et al. (2023), with an `oracle`. The price then lies between
+    0 and Z = H/B, in units of the largest payoff for the largest cost, and follows exponentiated
+    gradient. It is kept from one episode to the next. Either way the agent acts on estimates
+    alone, so `delta` and `confidence_scale` have no effect.
 
     It is adapted to episodes as in Cheung and Li's Appendix C. These choices are ours:
     - γ grows as √(Kt), since the number of rounds is not known.
@@ -73,10 +74,14 @@ class SquareCBwK(SingleEpisodeAgent):
                 raise ValueError("On offers, the model is the oracle; give oracle= instead.")
             super().start()
         elif self.oracle is not None or self.initial_price is not None:
-            raise ValueError("oracle and initial_price are for episodic offers; give model= instead.")
+            raise ValueError(
+                "oracle and initial_price are for episodic offers; give model= instead."
+            )
         else:
             scales: dict[str, Any] = {"gamma_scale": self.gamma_scale, "step_scale": step_scale}
-            self.general = SquareLagrangian(self.problem, seed=self.seed, model=self.model, **scales)
+            self.general = SquareLagrangian(
+                self.problem, seed=self.seed, model=self.model, **scales
+            )
             self.offers = self.fitted_offers = self.fitted_delta = self.episode_pace = None  # type: ignore[assignment]
         self._step = step_scale * math.sqrt(math.log(2) / self.problem.horizon)
         share = 1 / (self.problem.horizon + 1) if self.initial_price is None else self.initial_price
@@ -117,7 +122,9 @@ class SquareCBwK(SingleEpisodeAgent):
         return self.general.arm_scores(obs) if self.general else super().arm_scores(obs)
 
     def end_episode(self) -> None:
-        (self.general or super()).end_episode()
+        super().end_episode()
+        if self.general:
+            self.general.end_episode()
 
     def carry_over(self, problem: Problem) -> None:
         super().carry_over(problem)

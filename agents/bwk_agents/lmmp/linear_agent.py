@@ -22,7 +22,11 @@ class LinearBudgetAgent(BaseAgent):
     def unmet_need(cls, problem: Problem) -> str | None:
         if not problem.contextual and problem.n_arms > _MOST_PLAIN_ARMS:
             return f"contexts, or at most {_MOST_PLAIN_ARMS} arms"
-        return "stock that neither refills nor is given back" if problem.renews else some_budget(problem)
+        return (
+            "stock that neither refills nor is given back"
+            if problem.renews
+            else some_budget(problem)
+        )
 
     def start(self) -> None:
         self.features = Features(self.problem)

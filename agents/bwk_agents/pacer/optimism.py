@@ -48,7 +48,9 @@ class Round(NamedTuple):
 
 
 class RoundReader:
-    def __init__(self, problem: Problem, scales_costs: bool = False, has_targets: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, scales_costs: bool = False, has_targets: bool = True
+    ) -> None:
         n_limits = problem.n_resources + has_targets * len(problem.targets)
         self._shape = problem.n_arms, 1 + problem.n_resources
         mask = np.ones(problem.n_actions, np.int8)
@@ -132,7 +134,7 @@ def hopeful_outcomes(
 
 @inner_kernel
 def write_priced(now: Round, outcomes: Array, arm: int) -> None:
-    """`Goal.priced` in place, for one arm. The objective comes last, as it overwrites the reward."""
+    """`Goal.priced` in place, for one arm. The objective is last, as it replaces the reward."""
     n_outcomes = len(outcomes) - (len(now.goal) - 2)
     for row in range(len(now.goal) - 2, -1, -1):
         total = now.goal[row, n_outcomes + arm]

@@ -35,7 +35,7 @@ TARGET_MARGIN = 1.0
 BUFFER = 10.0
 """Stock that comes back is steered to so many of the largest pulls, or to half of its capacity."""
 SETTLING = 0.5
-"""It is steered there over this many rounds, times the squared room over a round's mean squared use."""
+"""That takes this many rounds, times the squared room over a round's mean squared use."""
 
 # The reserve
 

@@ -57,7 +57,9 @@ class DualDescent(SamplingAgent):
         self.swings = np.zeros(len(problem.targets)) if problem.targets else None
         """The mean square of what a round does to each target."""
         self.prices[problem.n_resources :] = 1.0
-        self._usual_loss = -problem.goal.rows[1:, -1] / self._priced_units[1 + problem.n_resources :]
+        self._usual_loss = (
+            -problem.goal.rows[1:, -1] / self._priced_units[1 + problem.n_resources :]
+        )
         if isinstance(problem.structure, NetworkStructure) and not problem.targets:
             self._first_prices, self._timing = self._network_plan(problem.structure)
             self.prices = self._first_prices.copy()
@@ -89,7 +91,9 @@ class DualDescent(SamplingAgent):
             own_step = self.step_scale * self.mean_reward / math.sqrt(self.problem.horizon)
             prices[:] = np.maximum(prices + own_step * excess[:m] / flow**2, 0)
         if self.swings is not None:
-            self.swings += ((felt[1 + m :] - demand * self._usual_loss) ** 2 - self.swings) / self.rounds
+            self.swings += (
+                (felt[1 + m :] - demand * self._usual_loss) ** 2 - self.swings
+            ) / self.rounds
             moves = _TARGET_STEP * step * excess[m:] / np.sqrt(self.swings + 1e-300)
             self.prices[m:] = (self.prices[m:] * np.exp(moves.clip(-1, 1))).clip(*_PRICE_RANGE)
 

@@ -10,7 +10,7 @@ from bwk_agents.support.needs import whole_budget_at_start
 from bwk_agents.support.sampling import pick
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import Array, Observation
+from bwk_gym.support.aliases import Array, Indices, Observation
 
 
 @dataclass(eq=False, kw_only=True)
@@ -50,7 +50,9 @@ class LagrangeBwK(BaseAgent):
             checks.one_of("guess", self.guess, ["random"])
             rounds = rounds ** self.rng.uniform(0.5, 1) / (problem.n_resources + 1)
         elif self.guess is not None:
-            rounds = checks.positive("guess", self.guess) / self._units[0] / (problem.n_resources + 1)
+            rounds = (
+                checks.positive("guess", self.guess) / self._units[0] / (problem.n_resources + 1)
+            )
         self.paces = np.maximum(problem.budget / self._units[1:] / rounds, 1e-9)
         self.losses, self.squares = np.zeros(problem.n_actions), 1.0
         self.chances = np.zeros(problem.n_actions)
@@ -81,6 +83,6 @@ class LagrangeBwK(BaseAgent):
         n_actions = len(self.losses)
         return self.step_scale * math.sqrt(2 * math.log(n_actions) / (n_actions * self.squares))
 
-    def _chances(self, allowed: Array) -> Array:
+    def _chances(self, allowed: Indices) -> Array:
         weights = np.exp(self._step() * (self.losses[allowed].min() - self.losses[allowed]))
         return np.asarray(weights / weights.sum())

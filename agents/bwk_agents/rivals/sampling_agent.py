@@ -32,7 +32,7 @@ class SamplingAgent(BaseAgent):
     confidence_scale: float = 1.0
     """Multiplies the posterior's standard deviations. At 0 the agent trusts its estimates."""
     model: Any = None
-    """Where requests have features: a scikit-learn regressor, or its class's name, in place of the ridge."""
+    """With features: a scikit-learn regressor, or its class's name, in place of the ridge."""
 
     def start(self) -> None:
         problem = self.problem
@@ -88,9 +88,11 @@ class SamplingAgent(BaseAgent):
         """With the objective in the reward's place, and a further column for each target."""
         if self.targets is None:
             return outcomes
-        return self.problem.goal.priced(outcomes * self._units) / self._priced_units
+        return np.asarray(self.problem.goal.priced(outcomes * self._units) / self._priced_units)
 
-    def felt(self, obs: Observation, action: int, reward: float, consumption: Array, demand: float) -> Array:
+    def felt(
+        self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
+    ) -> Array:
         """The priced outcomes of a whole round, as its targets count them."""
         if self.targets is None:
             return np.asarray(np.append(reward, consumption) / self._priced_units)

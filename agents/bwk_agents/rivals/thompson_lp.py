@@ -45,7 +45,9 @@ class ThompsonLp(SamplingAgent):
         has_offers = isinstance(problem.structure, ConversionStructure) and not problem.targets
         self.offers = RecentOffers(problem, 4 * _MOST_KEPT) if has_offers else None
         self._requests_differ = differ and not has_offers
-        self.planner = PullPlanner(problem.n_arms, len(self.prices), bool(problem.targets) or problem.gives_back)
+        self.planner = PullPlanner(
+            problem.n_arms, len(self.prices), bool(problem.targets) or problem.gives_back
+        )
         size = _MOST_KEPT if self._requests_differ else 1
         self.recent, self.next_solve = RecentRequests(size, problem.n_arms, len(self.prices)), 0
 

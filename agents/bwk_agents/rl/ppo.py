@@ -170,7 +170,8 @@ class PPO(BaseAgent):
 
     def _new_batch(self, n_envs: int, n_steps: int) -> Batch:
         checks.fits_in_memory("n_steps × n_envs × the view", n_steps * n_envs * self._view_size)
-        return Batch(n_steps, n_envs, self._view_size, self.problem.n_actions, len(self._units))
+        n_outcomes = len(self._units) + len(self.problem.targets)
+        return Batch(n_steps, n_envs, self._view_size, self.problem.n_actions, n_outcomes)
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**32))

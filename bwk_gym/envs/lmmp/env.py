@@ -58,8 +58,8 @@ class LMMPEnv(BudgetEnv):
       `context_sampler(rng, request_class, n)` returning (n, K, d): each replaces that part of the
       instance, and sets the sizes that it implies. A DataFrame of `cost_weights` names the
       resources, and amounts may then be given by name.
-    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
-      targets explains them.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page
+      on targets explains them.
     - `instance_seed`: fixes the hidden parameters.
 
     >>> import gymnasium as gym
@@ -120,9 +120,14 @@ class LMMPEnv(BudgetEnv):
             restocked=bool(ledger.deliveries),
             resource_names=names,
         )
-        rules, delivered = Rules(targets, minimise, overdraft, refill, capacity), ledger.total - opening
+        rules, delivered = (
+            Rules(targets, minimise, overdraft, refill, capacity),
+            ledger.total - opening,
+        )
         if budget is None and (refill is not None or minimise is not None or capacity is not None):
-            ledger = Ledger(rules.applied(replace(problem, budget=opening), True).budget, ledger.deliveries)
+            ledger = Ledger(
+                rules.applied(replace(problem, budget=opening), True).budget, ledger.deliveries
+            )
             problem = replace(problem, budget=ledger.opening + delivered)
         problem = rules.applied(problem, False)
         if ledger.deliveries and problem.renews:
@@ -164,7 +169,9 @@ class LMMPEnv(BudgetEnv):
     def static_optimum(self) -> float:
         """The paper's OPT, LP (1), for a policy that sees only the class. Agents can beat it."""
         plan = self._static_plan
-        is_met = plan.totals[:, 1:].sum(axis=0) <= plan.supply[-1] + 1e-6 * abs(plan.supply[-1]) + 1e-6
+        is_met = (
+            plan.totals[:, 1:].sum(axis=0) <= plan.supply[-1] + 1e-6 * abs(plan.supply[-1]) + 1e-6
+        )
         return self.problem.goal.sense * plan.value if is_met.all() else np.nan
 
     def measures(self) -> dict[str, float]:
@@ -186,7 +193,9 @@ class LMMPEnv(BudgetEnv):
         (ends, supply), rng = self._limits(), generator(0, "optimum")
         key = ends.tobytes() + supply.tobytes() + self.problem.goal.rows.tobytes()
         if key not in (plans := _PLANS.setdefault(self._truth, {})):
-            plans[key] = estimate_fluid(lambda n: self._priced(self._truth.sample(rng, n)), ends, supply)
+            plans[key] = estimate_fluid(
+                lambda n: self._priced(self._truth.sample(rng, n)), ends, supply
+            )
         return plans[key]
 
     @functools.cached_property

@@ -51,8 +51,8 @@ class LoggedEnv(BudgetEnv):
     - `budget`: a total for each resource, or else `budget_per_request`. By default, half of what
       the logged decisions spent on as many requests.
     - `horizon`: by default the number of rows, up to 10,000.
-    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
-      targets explains them.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page
+      on targets explains them.
 
     >>> import gymnasium as gym
     >>> log = {"arm": ["none", "offer"] * 2, "reward": [1, 3.5, 1, 2.5]}
@@ -114,7 +114,10 @@ class LoggedEnv(BudgetEnv):
             decimal=decimal,
         )
         records, horizon = log_records(log), horizon or min(len(log), _USUAL_HORIZON)
-        rules, usual = Rules(targets, minimise, overdraft, refill, capacity), log_budget(records, horizon)
+        rules, usual = (
+            Rules(targets, minimise, overdraft, refill, capacity),
+            log_budget(records, horizon),
+        )
         problem, notes = records.ruled(rules, budget, budget_per_request, horizon, usual)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self.input_notes = () if is_generated else (IS_A_MODEL, *log.notes, *notes)

@@ -59,8 +59,8 @@ class TableEnv(BudgetEnv):
     - `horizon`: how many of the rows an episode takes; all by default. `shuffle`: False keeps
       their order.
     - `changes`: such as `[{"at": 600, "until": 1200, "arm": "large", "reward_times": 0.8}]`.
-    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
-      targets explains them.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page
+      on targets explains them.
     - `header`, `decimal`: for a file that leaves them in doubt.
 
     >>> import gymnasium as gym

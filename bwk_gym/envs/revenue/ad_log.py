@@ -49,8 +49,8 @@ class AdLogEnv(BudgetEnv):
       `columns` names them, and `header` and `decimal` settle what a file leaves in doubt.
     - `max_bid` (300), and `payment`: `"second"` pays the market price, and `"first"` the bid.
     - `horizon` (1,000), and `budget` for each episode: by default, a 32nd of what winning costs.
-    - `targets`, `minimise`: as in `Problem`. Clicks are rare, so a target counts the predicted rates
-      of the wins: `Target("budget", at_most=5000, per="reward")` caps the cost of an expected click.
+    - `targets`, `minimise`: as in `Problem`. Clicks are rare, so a target counts the wins'
+      predicted rates. `Target("budget", at_most=5000, per="reward")` caps an expected click's cost.
 
     >>> import gymnasium as gym
     >>> env = gym.make("BwK-AdLog-v0", path=[[1, 70, 0.02], [0, 6, 0.01]], budget=100)
@@ -107,7 +107,9 @@ class AdLogEnv(BudgetEnv):
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self._start = 0
         if any(target.arm is not None for target in problem.targets):
-            raise ValueError("An auction log's arms are only bids; set targets on reward or budget.")
+            raise ValueError(
+                "An auction log's arms are only bids; set targets on reward or budget."
+            )
         if problem.targets:
             some = slice(None, None, 1 + len(self._log.prices) // _MOST_SAMPLED)
             require_attainable(self._to_win(), evenly(self._wins(some)))
@@ -159,7 +161,7 @@ class AdLogEnv(BudgetEnv):
         """(n, 1, 2): what the least winning bid brings and costs, or 0 if it is too high."""
         prices, rates = self._log.prices[rows], self._log.rates[rows]
         costs = np.ceil(prices) if self._is_first_price else prices
-        return np.column_stack([rates, costs])[:, None] * (prices <= self._bids[-1])[:, None, None]
+        return np.where(prices <= self._bids[-1], [rates, costs], 0.0).T[:, None].copy()
 
     def _to_win(self) -> Problem:
         """In hindsight, that bid is the only arm."""

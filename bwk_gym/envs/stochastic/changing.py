@@ -31,4 +31,3 @@ class ChangingArms:
         block = self._usual.draw(rng, n_rounds)
         names = "mean_rewards", "rewards", "costs"
         return replace(block, **{name: getattr(block, name)[:, phase.sources] for name in names})
-

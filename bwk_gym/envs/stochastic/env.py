@@ -62,16 +62,16 @@ class StochasticEnv(BudgetEnv):
     - `instance`, without those: `"random"` (uniform means for `n_arms`=10 and `n_resources`=3, from
       `instance_seed`), `"worked"` (4 arms, 3 resources), or `"pricing"` (Ferreira, Simchi-Levi and
       Wang, 2018: four prices, and a sale uses one unit).
-    - `outcomes`: `"bernoulli"`, `"uniform"`, `"gaussian"` (truncated), `"constant"`, a pair of those
-      for rewards and costs, or a function `(rng, arm, n)` that returns rewards (n,) and costs
+    - `outcomes`: `"bernoulli"`, `"uniform"`, `"gaussian"` (truncated), `"constant"`, a pair of
+      those for rewards and costs, or a function `(rng, arm, n)` that returns rewards (n,) and costs
       (n, m), which may be correlated.
     - `max_reward`, `max_cost`: bounds on outcomes; by default 1, or a power of two above that.
     - `horizon` (10,000), and `budget`: `max_cost · horizon / 4`, or `0.4 · horizon` for `"worked"`.
       Where a table or a DataFrame of `costs` names the resources, `budget` and `max_cost` may be
       mappings or Series, which are matched by name.
     - `changes`: such as `[{"at": 5000, "swap": [0, 1]}]`, as the manual's page on change describes.
-    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page on
-      targets explains them.
+    - `targets`, `minimise`, `overdraft`, `refill`, `capacity`: as in `Problem`. The manual's page
+      on targets explains them.
 
     >>> import gymnasium as gym
     >>> env = gym.make("BwK-Stochastic-v0", instance="worked", horizon=1000).unwrapped

@@ -77,7 +77,7 @@ DISTRIBUTIONS: dict[str, Callable[[Array], Quantiles]] = {
 
 @dataclass(frozen=True, eq=False)
 class Apart:
-    """One distribution for the reward, and one for the sizes of the costs, which keep their signs."""
+    """One distribution for the reward, and one for the costs, which keep their signs."""
 
     reward: Quantiles
     costs: Quantiles

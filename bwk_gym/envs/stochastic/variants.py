@@ -94,7 +94,9 @@ class ReplenishEnv(StochasticEnv):
         means, n_resources = table.means.copy(), table.means.shape[1] - 1
         if len(means) <= n_resources:
             raise ValueError("Each resource takes one arm to give it back; raise n_arms.")
-        means[-n_resources:] = np.eye(n_resources, 1 + n_resources, 1) * -(1 + means[-n_resources:]) / 2
+        means[-n_resources:] = (
+            np.eye(n_resources, 1 + n_resources, 1) * -(1 + means[-n_resources:]) / 2
+        )
         return table._replace(means=means + 0.0)
 
     def _usual_pulls(self, instance: str, horizon: int) -> float:

@@ -42,6 +42,7 @@ _ESCAPES = str.maketrans(
         '"': r"\texttt{\char34}",
         # On a small installation, \dag and \$ come from a Type 3 font.
         "†": r"$\dagger$",
+        "‡": r"$\ddagger$",
         "$": r"$\mathdollar$",
         "−": "$-$",
         "–": "--",

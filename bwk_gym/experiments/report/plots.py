@@ -50,6 +50,12 @@ def setting_plots(
     own = curves if details is None else details
     figure, caption = regret_plot(cell, curves, styles, lower_bound, own)
     yield Plot("regret", f"{setting}. {caption} {_bands(curves)}", figure)
+    if cell.get("targets") and all("attained" in each for each in curves.values()):
+        caption = (
+            f"{setting}: each target's figure{_first(cell['targets'])} since the episode began, "
+            "and its level (dotted). Only its value at the end counts."
+        )
+        yield Plot("targets", f"{caption} {_bands(curves)}", _targets(cell, curves, styles))
     if not own:
         return
     if names := cell["resource_names"]:
@@ -76,6 +82,17 @@ def _bands(curves: Curves) -> str:
 
 def _first(panelled: Sized) -> str:
     return f" (the first {MOST_PANELS})" if len(panelled) > MOST_PANELS else ""
+
+
+def _targets(cell: dict[str, Any], curves: Curves, styles: Styles) -> Figure:
+    figure, grid = panels(min(len(cell["targets"]), MOST_PANELS), share_y=False)
+    for index, (axes, target) in enumerate(zip(grid, cell["targets"], strict=False)):
+        for agent, own in curves.items():
+            mean, margin = (x[:, index] for x in (own["attained"].mean, own["attained"].margin))
+            band(axes, own["rounds"].mean, mean, margin, agent, **styles[agent])
+        axes.axhline(target["level"], color="0.2", linewidth=1, dashes=(1, 2), zorder=3)
+        axes.set_title(literal(target["label"], 40), fontsize="medium")
+    return finish(figure, "Round", "Attained")
 
 
 def _budget(cell: dict[str, Any], curves: Curves, styles: Styles, axis: str) -> Figure:

@@ -17,6 +17,7 @@ Curves: TypeAlias = dict[str, dict[str, Moments]]
 Styles: TypeAlias = dict[str, dict[str, Any]]
 
 _REGRET = "the reward of the optimum up to each round, less that of the agent."
+_EXCESS = "what the agent has spent up to each round, less what the optimum has."
 _DIP = (
     "An agent that overspends early gets ahead of the optimum, so its regret dips below zero and "
     "looks best, until its budget runs out. Compare agents at the last round."
@@ -33,6 +34,7 @@ def regret_plot(
     """The figure and its caption. `details` are the curves of one instance."""
     is_recorded = all(_SPENT in own for own in curves.values())
     has_spending = bool(cell["resource_names"] and (is_recorded or details))
+    has_spending &= not (cell.get("minimise") or cell.get("renews"))  # There is no pace to keep.
     figure, (axes, *beside) = panels(1 + has_spending, share_y=False)
     for each in (axes, *beside):
         each.locator_params(axis="y", nbins=6)
@@ -42,7 +44,9 @@ def regret_plot(
         band(axes, own["rounds"].mean, regret.mean, regret.margin, agent, **styles[agent])
     axes.set_ylabel("Regret")
     dip = f" {_DIP}" * (cell["episodes"] <= _FEW_EPISODES)
-    sentences = [f"Left: regret, {_REGRET}{dip}" if beside else f"Regret is {_REGRET}"]
+    what, dip = (_EXCESS, "") if cell.get("minimise") else (_REGRET, dip)
+    dip += " An agent can also lower its regret by missing a target." * bool(cell.get("targets"))
+    sentences = [f"Left: regret, {what}{dip}" if beside else f"Regret is {what}"]
     if not np.isnan(lower_bound):
         rounds = rounds_of(curves)
         label = f"v* log t, v* = {lower_bound:.3g}"
@@ -104,7 +108,7 @@ def draw_remaining(
     x, y = ("episode_axis", "episode_budget") if cell["episodes"] > 1 else ("rounds", "budget")
     for agent, own in curves.items():
         mean, margin = own[y].mean[:, resource], own[y].margin[:, resource]
-        limits = 0, cell["budget"][resource]
+        limits = 0, np.inf if cell.get("renews") else cell["budget"][resource]
         band(axes, own[x].mean, mean, margin, agent, limits=limits, **styles[agent])
     axes.set_ylim(bottom=0)
 

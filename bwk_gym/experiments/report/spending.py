@@ -31,7 +31,7 @@ def spending_plots(
         names = [name for name, flag in zip(first["resource_names"], varies, strict=True) if flag]
         runs = table[table["setting"].isin(settings)]
         spent = runs.filter([f"spent|{name}" for name in names]).dropna()
-        if spent.size:
+        if spent.size and not first.get("minimise"):
             # Where several budgets vary, as the stocks of items do, their total is the axis.
             limits = dict(zip(settings, budgets[:, varies].sum(axis=1), strict=True))
             runs = runs.assign(spend=spent.sum(axis=1), limit=runs["setting"].map(limits))

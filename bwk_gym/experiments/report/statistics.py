@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from bwk_gym.experiments.report.ties import LEADER, TIE, tie_letters
+from bwk_gym.experiments.report.ties import LEADER, MISSES, TIE, tie_letters
 from bwk_gym.support.aliases import Array
 from bwk_gym.support.moments import welford
 
@@ -56,13 +56,19 @@ def by_unit(values: pd.Series) -> pd.Series:
     return by_instance if len(by_instance) > 1 else values
 
 
+def _scores(runs: pd.DataFrame) -> pd.Series:
+    """What agents are ranked by: the expected reward, or what was to be minimised, negated."""
+    if "minimised" in runs and runs["minimised"].notna().any():
+        return -runs["minimised"]
+    return runs["expected_reward"]
+
+
 def paired_differences(table: pd.DataFrame) -> pd.DataFrame:
     """Each agent's expected reward less each rival's, on the same arrivals and noise."""
     rows = []
     for setting, runs in table.groupby("setting", sort=False):
-        earned = runs.pivot(
-            index=["instance_seed", "seed"], columns="agent", values="expected_reward"
-        )
+        scored = runs.assign(score=_scores(runs))
+        earned = scored.pivot(index=["instance_seed", "seed"], columns="agent", values="score")
         for agent, rival in itertools.combinations(runs["agent"].unique(), 2):
             mean, margin = mean_and_margin(by_unit(earned[agent] - earned[rival]))
             is_clear = abs(mean) > margin + _ROUNDING * earned[agent].abs().max()
@@ -79,28 +85,41 @@ def leaderboard(
 
     `top` is the agent with the highest mean among those without a privilege, and `versus_leader`
     is the difference from it. It is the `leader` only if it is ahead of all the others without a
-    privilege. Otherwise that column is empty. An agent with a privilege is only a yardstick.
+    privilege. Otherwise that column is empty. An agent with a privilege is only a yardstick. One
+    that `misses` a target stands below all that do not, and can neither lead nor tie for the lead.
     """
     differences = {(pair.setting, pair.agent, pair.rival): pair for pair in pairs.itertuples()}
     board = []
     for setting, runs in table.set_index(["instance_seed", "seed"]).groupby("setting", sort=False):
         groups = runs.groupby("agent", sort=False)
         rows = [_summarise(setting, agent, own, measures) for agent, own in groups]
-        rows.sort(key=lambda row: -row["expected_reward"])
+        rows.sort(
+            key=lambda row: (bool(row.get("misses")), row.get("minimised", -row["expected_reward"]))
+        )
         agents = [row["agent"] for row in rows]
         against = {
             agent: {rival: differences[setting, agent, rival] for rival in agents if rival != agent}
             for agent in agents
         }
-        ties = {a: [b for b, pair in against[a].items() if pair.verdict == TIED] for a in agents}
+        missing = {row["agent"] for row in rows if row.get("misses")}
+        ties = {
+            a: [
+                b for b, pair in against[a].items() if pair.verdict == TIED and not missing & {a, b}
+            ]
+            for a in agents
+        }
         letters = tie_letters(ties)
         top, *rivals = [row["agent"] for row in rows if not row["privilege"]] or agents[:1]
-        verdicts = {against[top][rival].verdict for rival in rivals}
-        leads = verdicts == {"ahead"}
+        verdicts = {
+            "ahead" if rival in missing else against[top][rival].verdict for rival in rivals
+        }
+        leads = verdicts == {"ahead"} and top not in missing
         for row in rows:
             agent = row["agent"]
             pair = against[agent].get(top)
-            if pair is None:
+            if agent in missing:
+                standing = MISSES
+            elif pair is None:
                 standing = LEADER if leads else TIE if TIED in verdicts else ""
             else:
                 standing = TIE if pair.verdict == TIED else pair.verdict
@@ -130,11 +149,14 @@ def _summarise(
     earned = runs["expected_reward"]
     figures = {name: runs[name] for name in ("reward", "expected_reward", "optimum", "regret")}
     figures["share"] = earned / runs["optimum"].where(runs["optimum"] > 0)
+    if "minimised" in runs and (spent := runs["minimised"]).notna().any():
+        figures |= {"minimised": spent, "share": runs["optimum"] / spent.where(spent > 0)}
     if "paper_optimum" in runs and (paper := runs["paper_optimum"]).notna().any():
         figures["paper_optimum"], figures["paper_regret"] = paper, paper - earned
         figures["paper_share"] = earned / paper.where(paper > 0)
     for name, values in figures.items():
         row[name], row[f"{name}_ci"] = mean_and_margin(by_unit(values))
+    row |= _of_targets(runs)
     for name in measures:
         if name in runs:
             row[f"measure|{name}"], row[f"measure_ci|{name}"] = mean_and_margin(by_unit(runs[name]))
@@ -145,3 +167,19 @@ def _summarise(
     # The median leaves out the run that loaded the compiled kernels.
     row["microseconds_a_round"] = 1e6 * (runs["seconds"] / runs["rounds"]).median()
     return row
+
+
+def _of_targets(runs: pd.DataFrame) -> dict[str, Any]:
+    """A target is missed if the mean shortfall passes its tolerance. No surplus offsets one."""
+    row: dict[str, Any] = {}
+    given = (name for name in runs if name.startswith("shortfall|") and runs[name].notna().any())
+    missed = []
+    for target in (name.removeprefix("shortfall|") for name in given):
+        figures = mean_and_margin(by_unit(runs[f"attained|{target}"]))
+        row[f"attained|{target}"], row[f"attained_ci|{target}"] = figures
+        shortfall, tolerance = (
+            runs[f"{name}|{target}"].mean() for name in ("shortfall", "tolerance")
+        )
+        row[f"shortfall|{target}"], row[f"tolerance|{target}"] = shortfall, tolerance
+        missed += [target] * bool(shortfall > tolerance)
+    return row | {"misses": "; ".join(missed)} if row else row

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bwk_gym.experiments.report import latex
-from bwk_gym.experiments.report.ties import LETTERS_NOTE, at_the_top, verdict
+from bwk_gym.experiments.report.ties import LETTERS_NOTE, MISSES, at_the_top, verdict
 
 OVER_BEST_MIX = "Gain over the best mix"
 TIED_WITH = "Cannot be told apart from"
@@ -18,6 +18,7 @@ SHORTER = {
     "Share of optimum": "Of optimum",
     PAPER_SHARE: "Of paper's",
 }
+SPENT, _TARGET = "Spent", "Target: "
 _NAMES = ("Agent", TIED_WITH, "Ties")
 METHOD = (
     "Numbers are means with 95% intervals, over instance seeds where there are several and "
@@ -49,14 +50,15 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
     """One setting's leaderboard, as people read it."""
     rows = [
         {
-            "Agent": row.agent + " †" * bool(row.privilege),
+            "Agent": row.agent + " †" * bool(row.privilege) + " ‡" * (row.standing == MISSES),
             "Reward": with_margin(row.reward, row.reward_ci),
+            **_of_goal(board, place),
             "Regret": with_margin(row.regret, row.regret_ci),
             "Share of optimum": with_margin(100 * row.share, 100 * row.share_ci, "%"),
             **_against_paper(row),
             "Versus top": (
                 row.standing or "–"
-                if row.agent == row.top
+                if row.agent == row.top or row.standing == MISSES
                 else with_margin(row.versus_leader, row.versus_leader_ci)
             ),
             TIED_WITH: row.tied_with,
@@ -65,7 +67,7 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
             "Rounds": f"{row.rounds:,.0f}",
             "µs a round": f"{row.microseconds_a_round:,.0f}",
         }
-        for row in board.itertuples()
+        for place, row in enumerate(board.itertuples())
     ]
     for name in _measures(board):
         heading = f"{name} (measure)" if name in rows[0] else name
@@ -78,6 +80,21 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
 def _measures(board: pd.DataFrame) -> list[str]:
     given = (name for name in board if name.startswith("measure|") and board[name].notna().any())
     return [name.removeprefix("measure|") for name in given]
+
+
+def _targets(board: pd.DataFrame) -> list[str]:
+    given = (name for name in board if name.startswith("tolerance|") and board[name].notna().any())
+    return [name.removeprefix("tolerance|") for name in given]
+
+
+def _of_goal(board: pd.DataFrame, place: int) -> dict[str, str]:
+    row, cells = board.iloc[place], {}
+    if "minimised" in board and board["minimised"].notna().any():
+        cells[SPENT] = with_margin(row["minimised"], row["minimised_ci"])
+    for target in _targets(board):
+        mean, margin = (row[f"{kind}|{target}"] for kind in ("attained", "attained_ci"))
+        cells[f"{_TARGET}{target}"] = with_margin(mean, margin) if math.isfinite(mean) else "–"
+    return cells
 
 
 def _against_paper(row: Any) -> dict[str, str]:
@@ -106,12 +123,21 @@ def brief_columns(rows: list[dict[str, str]]) -> list[str]:
     paper = [PAPER_SHARE] * any(PAPER_SHARE in row for row in rows)
     headings = list(rows[0])
     measures = headings[headings.index("µs a round") + 1 :]
-    return ["Agent", "Reward", third, "Share of optimum", *paper, "Versus top", *measures, "Ties"]
+    every = dict.fromkeys(name for row in rows for name in row)
+    goal = [name for name in every if name == SPENT or name.startswith(_TARGET)]
+    shares = "Share of optimum", *paper
+    return ["Agent", "Reward", *(goal or [third]), *shares, "Versus top", *measures, "Ties"]
 
 
 def benchmark_note(board: pd.DataFrame) -> list[str]:
     """Both yardsticks of one setting, where its paper has one of its own."""
     first = board.iloc[0]
+    if not math.isnan(first.get("minimised", math.nan)):
+        return [
+            f"The aim is to spend least, and the optimum spends {with_margin(first.optimum)}. The "
+            "share is the optimum's spend over an agent's, and a negative difference is a higher "
+            "spend."
+        ]
     if math.isnan(paper := first.get("paper_optimum", math.nan)):
         return []
     return [
@@ -137,7 +163,15 @@ def yardstick_rows(runs: pd.DataFrame) -> list[tuple[str, str]]:
 
 def footnotes(board: pd.DataFrame) -> list[str]:
     lines = (f"† {row.agent}: {row.privilege}." for row in board.itertuples() if row.privilege)
-    return list(dict.fromkeys(lines))
+    misses = (
+        f"‡ {row['agent']} cannot lead: on average it misses '{target}' by "
+        f"{100 * row[f'shortfall|{target}']:.3g}%, and the tolerance is "
+        f"{100 * row[f'tolerance|{target}']:g}%."
+        for _, row in board.iterrows()
+        for target in _targets(board)
+        if row[f"shortfall|{target}"] > row[f"tolerance|{target}"]
+    )
+    return list(dict.fromkeys([*lines, *misses]))
 
 
 def _evidence(board: pd.DataFrame) -> str:
@@ -169,6 +203,7 @@ def _disarm(cell: Any) -> Any:
 
 def to_latex(board: pd.DataFrame, title: str = "Leaderboard", notes: Sequence[str] = ()) -> str:
     """One table for all settings, with a caption that explains it."""
+    settings = board.groupby("setting", sort=False)
     columns = brief_columns(display_rows(board))
     blocks = {
         ". ".join([f"{setting}: {_evidence(rows)}", *benchmark_note(rows)]): [
@@ -176,7 +211,7 @@ def to_latex(board: pd.DataFrame, title: str = "Leaderboard", notes: Sequence[st
             + [latex.figure_of(row.get(name, "–")) for name in columns[1:]]
             for row, is_top in zip(display_rows(rows), at_the_top(rows), strict=True)
         ]
-        for setting, rows in board.groupby("setting", sort=False)
+        for setting, rows in settings
     }
     stop = "." * (not title.endswith((".", "?", "!")))
     caption = " ".join([title + stop, METHOD, LETTERS_NOTE, *footnotes(board), *notes])

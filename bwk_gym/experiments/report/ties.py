@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import pandas as pd
 
-LEADER, TIE = "leader", "tied"
+LEADER, TIE, MISSES = "leader", "tied", "misses"
 LETTERS_NOTE = "Agents that share a letter under Ties cannot be told apart."
 _MOST_NAMED = 5
 
@@ -48,6 +48,10 @@ def verdict(board: pd.DataFrame) -> list[str]:
     """The outcome of one setting as a sentence, unless there was no contest."""
     top = board[board["agent"] == board["top"]].iloc[0]
     others = board[board["agent"] != top.agent]
+    if top.standing == MISSES:
+        return ["No agent leads, since none meets the targets."]
+    if top.standing == LEADER and any(others["standing"] == MISSES):
+        return [f"{top.agent} leads: it meets the targets, and is ahead of any rival that does."]
     if top.standing == LEADER:
         fair = " without a †" * any(others["privilege"])
         return [f"{top.agent} leads: it is ahead of every other agent{fair}."]

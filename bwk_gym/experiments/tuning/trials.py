@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -16,6 +17,7 @@ from bwk_gym.experiments.store import Store
 from bwk_gym.experiments.tuning.search import candidates
 
 _FIRST_TUNING_SEED = 1_000_000
+_MISSED = -1e9
 _Trial: TypeAlias = tuple[dict[str, Any], list[Run]]
 
 
@@ -46,7 +48,7 @@ def tune(
         tuned.append(cell if best is None else cell.with_agent_arguments(each[best][0]))
         labels = {"setting": cell.setting.label, "agent": cell.entrant.label}
         for index, (arguments, _) in enumerate(each):
-            share = shares[index] if math.isfinite(shares[index]) else None
+            share = shares[index] if shares[index] > _MISSED else None
             trial = {
                 "arguments": arguments,
                 "seeds": seeds,
@@ -84,12 +86,19 @@ def _trials(spec: Spec, cell: Cell, env: Recipe, seeds: list[int]) -> list[_Tria
 
 
 def _mean_share(store: Store, runs: list[Run]) -> float:
-    """The share of the optimum over these runs. A candidate that failed on any comes last."""
+    """The share of the optimum over these runs. A candidate that failed on any comes last, and
+    one that missed a target comes just before those.
+    """
     regret = optimum = 0.0
+    excesses: Counter[str] = Counter()
     for run in runs:
         figures = store.figures(run.key)
         if figures is None:
             return -math.inf
         regret += figures["regret"]
         optimum += abs(figures["optimum"])
+        for name in (name.partition("|")[2] for name in figures if name.startswith("shortfall|")):
+            excesses[name] += figures[f"shortfall|{name}"] - figures[f"tolerance|{name}"]  # type: ignore[assignment]
+    if (excess := max(excesses.values(), default=0)) > 0:
+        return _MISSED * (1 + excess)
     return 1 - regret / (optimum or 1.0)

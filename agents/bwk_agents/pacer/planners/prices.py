@@ -108,7 +108,9 @@ def _decide(
     action = best_at_prices(now.hopes, prices, now.mask)
     expected = now.hopes[0]  # The hopes have served, and what follows goes by the means.
     for index in range(len(expected)):
-        expected[index] = means[action, index] if action < len(means) and index <= n_resources else 0.0
+        expected[index] = (
+            means[action, index] if action < len(means) and index <= n_resources else 0.0
+        )
     if action < len(means) and len(prices) > n_resources:
         write_priced(now, expected, action)
     for r in range(len(prices)):

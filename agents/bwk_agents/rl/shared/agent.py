@@ -16,7 +16,7 @@ from bwk_agents.rl.variants import MaskedPPO
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Observation
-from bwk_gym.wrappers.prices import prices_for
+from bwk_gym.wrappers.prices import prices_for, with_targets
 
 _LANE_STEPS, _MINIBATCHES, _EPOCHS = 16, 4, 1
 _FEWEST_UPDATES = 16  # A short pretraining takes fewer lanes, rather than fewer updates.
@@ -37,6 +37,7 @@ class SharedPPO(MaskedPPO):
 
     name = "ppo-shared"
     saved = ("prices", "estimates")
+    sees_targets = True
 
     n_envs: int = 128
     learning_rate: float = 1e-2
@@ -46,6 +47,8 @@ class SharedPPO(MaskedPPO):
 
     def _build(self, settings: dict[str, Any]) -> None:
         problem = self.problem
+        if self.meta and problem.targets:
+            raise ValueError("A target's level belongs to one instance; leave meta out.")
         self._inputs = Inputs(problem, self.meta)
         self._view_size, self.summary = self._inputs.view_size, None
         self.prices = None if self.meta else prices_for(problem)
@@ -71,6 +74,7 @@ class SharedPPO(MaskedPPO):
             while not batch.is_full:
                 obs, actions = lanes.obs, self._choose(views, lanes.obs["action_mask"])
                 outcomes, ended = lanes.step(actions)
+                outcomes = with_targets(self.problem, outcomes, actions)
                 if lanes.estimates:
                     left = self._inputs.left(views)
                     net[batch.size] = lanes.estimates.prices.net(outcomes, left)
@@ -91,7 +95,7 @@ class SharedPPO(MaskedPPO):
                 return
             action = self.problem.skip
         outcomes = outcomes_of(self.problem, obs, reward, consumption) / self._units
-        self.batch.add(view, mask, action, outcomes)
+        self.batch.add(view, mask, action, with_targets(self.problem, outcomes, action))
         if self.estimates:
             left = self._inputs.left(view[None])
             self.estimates.update(_stacked(obs), [action], outcomes[None], left)
