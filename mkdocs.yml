@@ -99,6 +99,7 @@ nav:
           - Files: guide/files.md
           - Tables: guide/tables.md
           - Logs: guide/logs.md
+          - Targets and refills: guide/targets.md
           - Late feedback and change: guide/change.md
           - A live service: guide/live.md
       - Research:
@@ -142,6 +143,7 @@ nav:
       - Data and services:
           - Tables: results/tables.md
           - Logs: results/logs.md
+          - Targets and refills: results/targets.md
           - Late feedback and change: results/change.md
           - A live service: results/live.md
   - Contributing: CONTRIBUTING.md

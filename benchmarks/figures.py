@@ -24,6 +24,7 @@ PAGES = (
     "tables",
     "nonlinear",
     "change",
+    "targets",
     "logs",
     "live",
     "tutorials",

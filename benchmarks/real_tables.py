@@ -27,23 +27,28 @@ def read(name: str, first_row: int = 0) -> pd.DataFrame:
     return pd.read_csv(real_data(f"tables/{name}.csv.gz")).iloc[first_row : first_row + ROWS]
 
 
-def environments(table: pd.DataFrame) -> list[gym.Env[Any, Any]]:
-    """One for each budget. A cost that never varies is a price, which the agent is told."""
-    scores, costs = (table.filter(regex=rf"^{kind}\|") for kind in ("score", "cost"))
+def arguments_of(table: pd.DataFrame) -> dict[str, Any]:
+    """A cost that never varies is a price, which the agent is told."""
+    costs = table.filter(regex=r"^cost\|")
     prices = {name.removeprefix("cost|"): cost for name, cost in costs.iloc[0].items()}
+    return {
+        "path": table,
+        "reward": "score|{arm}",
+        "cost": prices if (costs.nunique() == 1).all() else "cost|{arm}",
+        "features": [name for name in table if not name.startswith(("score|", "cost|"))],
+    }
+
+
+def environments(table: pd.DataFrame) -> list[gym.Env[Any, Any]]:
+    """One for each budget."""
+    scores, costs = (table.filter(regex=rf"^{kind}\|") for kind in ("score", "cost"))
     is_class = np.allclose(scores.sum(axis=1), 1)
     usual = (
         (scores.to_numpy() * costs).sum(axis=1)
         if is_class
         else costs.iloc[:, scores.mean().argmax()]
     )
-    arguments = {
-        "path": table,
-        "reward": "score|{arm}",
-        "cost": prices if (costs.nunique() == 1).all() else "cost|{arm}",
-        "features": [name for name in table if name not in scores and name not in costs],
-    }
     return [
-        gym.make("BwK-Table-v0", budget_per_request=share * usual.mean(), **arguments)
+        gym.make("BwK-Table-v0", budget_per_request=share * usual.mean(), **arguments_of(table))
         for share in BUDGETS
     ]

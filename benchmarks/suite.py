@@ -43,6 +43,7 @@ SPACES: dict[str, dict[str, Any]] = {
     "mimic-opt-dp": _FAR_BELOW_ONE,
     "logistic-ucb": _FAR_BELOW_ONE,
     "square-cbwk": {"gamma_scale": [1, 4, 16, 64], "step_scale": [0.2, 1]},
+    "lagrange-bwk": {"step_scale": [0.25, 0.5, 0.7, 1, 1.4, 2, 4, 8]},
     "dlp": {"solves": [1, 2, 3, 5, 10, 20, 50, 100]},
     "linear-bid": {"base_bid": [5, 6, 7, 8, 10, 12, 15, 20]},
     "max-ecpc": {"cost_per_click": [1000, 1400, 2000, 2800, 4000, 6000, 9000, 14_000]},

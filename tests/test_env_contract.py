@@ -19,7 +19,7 @@ def test_starts_with_no_arguments_no_warning_and_the_documented_keys(env_id):
     env = gym.make(env_id)
     obs, _ = env.reset(seed=0)
     assert obs in env.observation_space
-    assert obs.keys() - {"payoff", "cost"} == {
+    assert obs.keys() - {"payoff", "cost", "targets"} == {
         *("context", "request_class", "budget", "action_mask"),
         *("rounds_left", "demand_forecast", "demand_seen"),
     }

@@ -52,6 +52,10 @@ BUILDERS = {
         "features": [f"x{j}" for j in range(d - 1)],
     },
     "Stochastic": arms,
+    "Covering": lambda *sizes: arms(*sizes) | {"targets": [{"arm": 0, "at_most": 0.3}]},
+    "Replenish": lambda rng, k, d, m, unit: (
+        arms(rng, k, d, m, unit) | {"costs": rng.uniform(-1, 1, (k, m))}
+    ),
     "Advice": arms,
     "Linear": lambda rng, k, d, m, unit: {
         "features": rng.random((m, k, d)),

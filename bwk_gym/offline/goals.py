@@ -36,6 +36,8 @@ class Quotas(NamedTuple):
         return np.asarray(priced * np.expand_dims(allowed, -1))
 
     def limits(self, budget: Array, people: float) -> Array:
+        if not self.goal.targets:
+            return budget
         of_control = self.goal.rows[1:, 1 + len(budget) + self.control]
         return self.goal.limits(budget, people, -people * of_control)
 

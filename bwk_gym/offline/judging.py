@@ -48,7 +48,14 @@ class Judge:
         for rows in self.fitted.folds:
             outcomes = over_control(predictions[rows], self.control, self.is_usable)
             actions[:, rows] = list(
-                allocate(outcomes, budgets * len(rows), self.quotas, self.rng, self.is_usable)
+                allocate(
+                    outcomes,
+                    budgets * len(rows),
+                    self.control,
+                    self.rng,
+                    self.quotas,
+                    self.is_usable,
+                )
             )
         return actions
 
@@ -96,7 +103,12 @@ class Judge:
             plans.append(
                 list(
                     allocate(
-                        outcomes, budgets * len(probes), self.quotas, same_ties, self.is_usable
+                        outcomes,
+                        budgets * len(probes),
+                        self.control,
+                        same_ties,
+                        self.quotas,
+                        self.is_usable,
                     )
                 )
             )

@@ -110,7 +110,10 @@ class Prices:
         excess = (recent[:, 2:] - aim).clip(-1, 1)
         moved = self.log_weights + _STEP * excess
         # Lowering all alike keeps their ratios, which still say which resource is the scarcest.
-        moved -= moved.max(axis=1, initial=_MOST_LOG_WEIGHT, keepdims=True) - _MOST_LOG_WEIGHT
+        own, targets = np.hsplit(moved, [self._problem.n_resources])
+        own -= own.max(axis=1, initial=_MOST_LOG_WEIGHT, keepdims=True) - _MOST_LOG_WEIGHT
+        first = np.log(recent[:, 1:2] + 1e-3) + (2.0 if self._problem.minimise else 0.0)
+        targets[:] = np.where(self.is_known, targets, first).clip(max=_MOST_LOG_WEIGHT)
         self.log_weights = np.maximum(moved, _LEAST_LOG_WEIGHT)
         self.totals[:], self.count, self.is_known[:] = 0, 0, True
 
@@ -122,11 +125,16 @@ class Prices:
         """Reward less priced consumption, of size about 1. Falling behind raises a price."""
         weights, (reward, size) = np.exp(self.log_weights), self.means.T[:2]
         # A policy that overspends would earn its mean only until the budget ran out.
-        worth = size if self._problem.minimise else np.maximum(reward, 0.1 * size)
-        worth = worth / self.means[:, 2:].max(axis=1, initial=1.0)
-        prices = weights / self._paces * (worth / (1 + weights.sum(axis=1)))[:, None]
+        m = self._problem.n_resources
+        worth = np.maximum(reward, 0.1 * size) / self.means[:, 2 : 2 + m].max(axis=1, initial=1.0)
+        prices = weights / self._paces * (worth / (1 + weights[:, :m].sum(axis=1)))[:, None]
+        # A target may cost more than the policy earns, so its weight is its price.
+        prices[:, m:] = weights[:, m:]
         prices = prices * np.exp(-headroom(self._problem, left))
         net = outcomes[..., 0] - (outcomes[..., 1:] * prices).sum(axis=-1)
+        if self._problem.targets:
+            net += TARGET_PACE * prices[..., m:].sum(axis=-1)
+            size = size + TARGET_PACE * weights[:, m:].sum(axis=1)
         return np.asarray(
             (net / np.where(size > 1e-12, size, 1.0)).clip(-_MOST_REWARD, _MOST_REWARD)
         )

@@ -85,5 +85,9 @@ def test_the_layout_names_the_parts_of_the_flat_view(env_id):
         "cost": obs["cost"] / problem.cost_scale if problem.costs_known else [],
         "payoff": obs["payoff"] / problem.reward_scale if problem.payoffs_known else [],
     }
+    if problem.targets:  # The first arm is 0.9 ahead of its share, and a tenth a round is the unit.
+        parts["budget_left"] = [*parts["budget_left"], *parts["demand_left"] + 9 / problem.horizon]
+    if problem.gives_back:
+        parts["budget_left"] = obs["budget"] / (problem.budget + 200)
     for name, part in parts.items():
         np.testing.assert_allclose(view[layout[name]], np.ravel(part), rtol=1e-6)

@@ -68,14 +68,19 @@ class SquareCBwK(SingleEpisodeAgent):
     def start(self) -> None:
         checks.positive("gamma_scale", self.gamma_scale)
         step_scale = checks.number("step_scale", self.step_scale, low=0)
+        checks.positive("delta", self.delta, below=1)
+        for name in ("confidence_scale", "refit_growth"):
+            checks.number(name, getattr(self, name), low=0)
         self.general: SquareLagrangian | None = None
         if isinstance(self.problem.structure, ConversionStructure) and not self.problem.targets:
             if self.model is not None:
                 raise ValueError("On offers, the model is the oracle; give oracle= instead.")
             super().start()
-        elif self.oracle is not None or self.initial_price is not None:
+        elif any(
+            each is not None for each in (self.oracle, self.oracle_params, self.initial_price)
+        ):
             raise ValueError(
-                "oracle and initial_price are for episodic offers; give model= instead."
+                "oracle, oracle_params and initial_price are for offers; give model= instead."
             )
         else:
             scales: dict[str, Any] = {"gamma_scale": self.gamma_scale, "step_scale": step_scale}

@@ -129,7 +129,22 @@ def hopeful_outcomes(
                 drop *= cost / (cost + drop)
             now.hopes[arm, 1 + r] = max(cost - drop, min(cost, now.least_cost))
         if n_targets:
+            _use_the_rest(estimate, now, arm, radius)
             write_priced(now, now.hopes[arm], arm)
+
+
+@inner_kernel
+def _use_the_rest(estimate: Estimate, now: Round, arm: int, radius: float) -> None:
+    """The optimism that would have taken a cost below 0 goes to the reward instead.
+
+    Under a ratio, costs carry most of the doubt, so a cheap arm would otherwise get hardly any.
+    """
+    (means, variances, _), rest = estimate, radius * radius / estimate.counts[arm]
+    for index in range(1, means.shape[1]):
+        if variances[arm, index] > 0:
+            rest -= (now.hopes[arm, index] - means[arm, index]) ** 2 / variances[arm, index]
+    if now.goal[-1, 0] > 0:
+        now.hopes[arm, 0] = means[arm, 0] + math.sqrt(max(rest, 0.0) * variances[arm, 0])
 
 
 @inner_kernel

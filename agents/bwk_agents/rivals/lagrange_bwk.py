@@ -11,6 +11,7 @@ from bwk_agents.support.sampling import pick
 from bwk_gym import BaseAgent, Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices, Observation
+from bwk_gym.support.seeding import generator
 
 
 @dataclass(eq=False, kw_only=True)
@@ -27,7 +28,7 @@ class LagrangeBwK(BaseAgent):
     """
 
     name = "lagrange-bwk"
-    saved = ("losses", "squares", "chances", "dual", "paces")
+    saved = ("losses", "squares", "chances", "dual")
     _plans_at_start = True
 
     step_scale: float = 1.0
@@ -48,12 +49,14 @@ class LagrangeBwK(BaseAgent):
         self._units, rounds = problem.round_scale, float(problem.horizon)
         if isinstance(self.guess, str):
             checks.one_of("guess", self.guess, ["random"])
-            rounds = rounds ** self.rng.uniform(0.5, 1) / (problem.n_resources + 1)
+            rounds = rounds ** generator(self.seed or 0, "guess").uniform(0.5, 1) / (
+                problem.n_resources + 1
+            )
         elif self.guess is not None:
             rounds = (
                 checks.positive("guess", self.guess) / self._units[0] / (problem.n_resources + 1)
             )
-        self.paces = np.maximum(problem.budget / self._units[1:] / rounds, 1e-9)
+        self._paces = np.maximum(problem.budget / self._units[1:] / rounds, 1e-9)
         self.losses, self.squares = np.zeros(problem.n_actions), 1.0
         self.chances = np.zeros(problem.n_actions)
         """With which each action was last drawn."""
@@ -69,7 +72,7 @@ class LagrangeBwK(BaseAgent):
     def learn(
         self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
     ) -> None:
-        use = consumption / self._units[1:] / self.paces
+        use = consumption / self._units[1:] / self._paces
         loss = 1 - reward / self._units[0] + float(self.dual.weights() @ use)
         chance = self.chances.item(action) or 1 / len(self.chances)
         self.losses[action] += loss / (chance + self._step() / 2)

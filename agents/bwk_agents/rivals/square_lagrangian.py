@@ -19,6 +19,7 @@ class SquareLagrangian(SamplingAgent):
 
     name = "square-cbwk"
     saved = ("dual",)
+    _plans_at_start = True
 
     confidence_scale: float = 0.0
     gamma_scale: float = 1.0
@@ -29,7 +30,9 @@ class SquareLagrangian(SamplingAgent):
         problem = self.problem
         self.dual = Hedge(len(self.prices), self.step_scale)
         # A budget's price is at most one over its pace. Nothing so simple bounds a target's.
-        paces = np.maximum(problem.pace / self._units[1:], 0.05 if problem.gives_back else 1e-9)
+        paces = np.maximum(
+            problem.pace / problem.round_scale[1:], 0.05 if problem.gives_back else 1e-9
+        )
         self._bounds = np.append(1 / paces, np.full(len(problem.targets), _TARGET_PRICE_BOUND))
 
     def plan(self, outcomes: Array, obs: Observation) -> int:
@@ -44,4 +47,4 @@ class SquareLagrangian(SamplingAgent):
     ) -> None:
         super().learn(obs, action, reward, consumption, demand)
         excess = self.felt(obs, action, reward, consumption, demand)[1:] - demand * self.pace(obs)
-        self.dual.learn(self._bounds * excess.clip(-1, 1))
+        self.dual.learn(self._bounds * (excess / self.problem.most_demand).clip(-1, 1))

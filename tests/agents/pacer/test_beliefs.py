@@ -99,7 +99,7 @@ def test_no_point_of_the_ellipsoid_is_more_hopeful(seed):
     means, variances, prices = 10 + rng.random((1, 4)), rng.random((1, 4)), rng.random(3)
     counts = np.array([9.0])
     hopeful = np.zeros((1, 4))
-    now = Round(np.ones(3), np.ones(2, np.int8), hopeful, 1.0, False, False)
+    now = Round(np.ones(3), np.ones(2, np.int8), hopeful, np.eye(2, 6), 1.0, False, False, 0.0)
     hopeful_outcomes(Estimate(means, variances, counts), now, prices, 1.0, 1000.0, 1.0)
     axes = deviations(counts, 1000.0, 1.0) * np.sqrt(variances / counts)
     directions = rng.standard_normal((2000, 4))
