@@ -126,7 +126,7 @@ def _auction_row(cap: float) -> list[str]:
 
     def merit(arguments: dict[str, Any]) -> tuple[bool, float]:
         days = _days(early[-6 * _AUCTIONS :], cap, PidBid, **arguments)
-        shortfall = np.mean([day.shortfalls[0] for day in days])
+        shortfall = float(np.mean([day.shortfalls[0] for day in days]))
         return (
             (True, sum(day.expected_reward for day in days))
             if shortfall <= 0.005

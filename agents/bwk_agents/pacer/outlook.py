@@ -118,6 +118,7 @@ class TargetOutlook:
 
     def __init__(self, problem: Problem) -> None:
         self._goal, self._margin = problem.goal, settings.TARGET_MARGIN
+        self._repayment = settings.REPAYMENT * problem.horizon
         self.surplus, self.mean, self.squares = (np.zeros(len(problem.targets)) for _ in range(3))
         self.rounds_left, self.count = 0.0, 0
 
@@ -132,5 +133,9 @@ class TargetOutlook:
 
     def limits(self, obs: Observation, budget: Array, demand: float) -> Array:
         """(m + n,): `budget`, and then the targets' limits for the `demand` to come."""
-        margin = self._margin * math.sqrt(max(obs["rounds_left"].item(), 0) / max(self.count, 1))
-        return self._goal.limits(budget, demand, obs["targets"] - margin * np.sqrt(self.squares))
+        surplus, left = obs["targets"], max(obs["rounds_left"].item(), 1.0)
+        luck = np.sqrt(self.squares) * math.sqrt(left / max(self.count, 1))
+        # Hopes are too high while beliefs are young, so what they have lost is made up early.
+        hurry = max(left / max(self._repayment, self.count), 1.0)
+        surplus = np.minimum(surplus, hurry * surplus) - self._margin * luck
+        return self._goal.limits(budget, demand, surplus)
