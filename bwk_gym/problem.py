@@ -147,6 +147,8 @@ class Problem:
         }
         self._set(clean)
         self._set(self._clean_goal() | self._clean_stock())
+        if self.minimise is not None and self.gives_back:
+            raise ValueError("Stock that is given back has no least total; leave minimise out.")
         if self.minimise is not None and not (self.goal.rows[1:, -1] > 0).any():
             raise ValueError(
                 f"Skipping every request would minimise {self.minimise!r}; add a floor, such as "

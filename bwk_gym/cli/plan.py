@@ -9,6 +9,7 @@ import typer
 
 from bwk_gym.cli.arguments import read_assignments
 from bwk_gym.support import checks
+from bwk_gym.targets import Target
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -165,7 +166,7 @@ def plan(
             past, each, targets=targets, seed=seed, progress=lambda: bar.advance(task)
         )
         bar.update(task, description="Writing the report")
-        advice = []
+        advice, returns = [], fitted.targets
         if value is not None:
             best = fitted.best_budget(value, 1.0 if least_return is None else least_return)
             direction = fitted.budget_per_request / (fitted.budget_per_request[0] or 1.0)
@@ -175,14 +176,16 @@ def plan(
                 replace(fitted, budget_per_request=each),
                 total if each is not wanted else each * count,
             )
-            advice = [best.text]
+            advice, least = [best.text], max(least_return or 1.0, 1.0) / value
+            if excluded:  # The budget was chosen as if nobody were.
+                returns += (Target("reward", at_least=least, per=past.resources[0]),)
             if best.budget_per_request:
                 advice.append(
                     f"For {count:,} people, that is {figure(count * best.budget_per_request)}."
                 )
         assigned = None
         if customers:
-            assigned = fitted.assign(
+            assigned = replace(fitted, targets=returns).assign(
                 customers, total, exclude=excluded, targeted=targeted, seed=seed
             )
         answer = write_plan(out, past, fitted, assigned, targeted, advice)
@@ -195,7 +198,12 @@ def plan(
         )
     if amounts is None and value is None:
         answer.append(
-            "No budget was given, so it is half of what arms picked at random would spend."
+            "No budget was given, so it is "
+            + (
+                "only the targets that limit it."
+                if targets
+                else "half of what arms picked at random would spend."
+            )
         )
     if not past.features.size:
         answer.append("There are no features to target by; name some with --features.")

@@ -24,7 +24,7 @@ class Rules(NamedTuple):
         """`problem` under these rules. `is_default` flags the budgets that the user left out.
 
         Such a budget opens full, or with one refill. One that is to be minimised never runs out,
-        and with `frees_targets` nor does one that a target holds down.
+        and with `frees_targets` nor does any other then, or one that a target holds down.
         """
         given: dict[str, Any] = self._asdict()
         problem = replace(problem, **given)
@@ -38,4 +38,5 @@ class Rules(NamedTuple):
 
 def _held_down(problem: Problem, by_targets: bool) -> Array:
     rows = problem.goal.rows[:, 1 : 1 + problem.n_resources]
-    return np.asarray((rows[0] < 0) | (by_targets & (rows[1:] > 0).any(axis=0)))
+    is_named = (rows[1:] > 0).any(axis=0) | (problem.minimise is not None)
+    return np.asarray((rows[0] < 0) | (by_targets & is_named))

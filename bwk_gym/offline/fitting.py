@@ -97,6 +97,7 @@ def fit_plan(
             "for each person. Budgets and spends count only what is spent beyond that."
         )
         warnings.warn(notes[-1], stacklevel=2)
+    usual = budgets[-1] if targets else abs(costs).mean(axis=0) / 2
     plan = Plan(
         arms=log.arms,
         control=log.arms[control],
@@ -104,7 +105,7 @@ def fit_plan(
         reward_name=log.reward_name,
         curve=curve,
         single_arms=arms,
-        budget_per_request=abs(costs).mean(axis=0) / 2 if wanted is None else wanted,
+        budget_per_request=usual if wanted is None else wanted,
         notes=(*log.cautions, *notes, *[_ASSUMPTION] * log.chances.is_modelled),
         encoder=log.encoder,
         model=model,
@@ -116,9 +117,7 @@ def fit_plan(
         targets=targets,
     )
     if targets:  # What cannot be met at that budget, or at any, is refused now.
-        plan.choose(
-            log.features, len(log) * (budgets[-1] if wanted is None else wanted), True, seed
-        )
+        plan.choose(log.features, len(log) * plan.budget_per_request, True, seed)
     return plan
 
 

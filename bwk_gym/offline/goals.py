@@ -59,6 +59,14 @@ def is_on_reward(target: Target) -> bool:
     return REWARD in (target.outcome, target.per)
 
 
+def require_floor(target: Target, attained: float) -> None:
+    if attained < target.level - target.tolerance * abs(target.level):
+        raise ValueError(
+            f"The target '{target}' cannot be met: this budget and list attain {figure(attained)}; "
+            "raise the budget, or ease the target."
+        )
+
+
 class Standing(NamedTuple):
     """How the targets on the reward stand along a curve."""
 
@@ -84,10 +92,26 @@ class Standing(NamedTuple):
             )
         return cls(own, attained, surplus)
 
+    @property
+    def _caps(self) -> Any:
+        """Which targets are met by spending less."""
+        return np.array([each.per is not None or not each.is_floor for each in self.targets], bool)
+
+    def keeps_caps(self) -> bool:
+        slack = np.array([each.tolerance * abs(each.level) for each in self.targets])
+        misses = [each.level for each in self.targets] - self.attained
+        return not ((self.surplus < 0) & (abs(misses) > slack))[:, self._caps].any()
+
+    def require_floors(self) -> None:
+        for target, attained, is_cap in zip(
+            self.targets, self.attained[0], self._caps, strict=True
+        ):
+            if not is_cap:
+                require_floor(target, attained)
+
     def allowances(self, budgets: Array) -> Array:
         """(B, m): each budget, cut to the most at which no ratio or ceiling is yet missed."""
-        caps = [target.per is not None or not target.is_floor for target in self.targets]
-        worst = self.surplus[:, caps].min(axis=1, initial=np.inf)
+        worst = self.surplus[:, self._caps].min(axis=1, initial=np.inf)
         last = int(np.flatnonzero(worst >= -ROUNDING).max(initial=0))
         if last == len(budgets) - 1:
             return budgets

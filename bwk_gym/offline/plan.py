@@ -17,7 +17,7 @@ from bwk_gym.offline.best_budget import BestBudget, best_on
 from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.evaluation import one_or_many
 from bwk_gym.offline.exclusions import read_exclusions
-from bwk_gym.offline.goals import Quotas
+from bwk_gym.offline.goals import Quotas, Standing, require_floor
 from bwk_gym.offline.rules import Rule, rule_at
 from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
@@ -30,6 +30,7 @@ from bwk_gym.targets import REWARD, Target, read_targets
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
 FORMAT = saving.Format("bwk-gym plan", 3)
 _MOST_DRIFT = 0.35  # Of the mean of an encoded feature, which is 0 in the log.
+_HALVINGS, _MANY = 9, 1e6
 _TABLES = ("curve", "single_arms")
 _TUPLES = ("arms", "resources", "notes", "doubts")
 
@@ -90,6 +91,9 @@ class Plan:
             self.untargeted_mix(budget),
             verdict_of(self, budget),
         )
+        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
+        self._quotas.require(_MANY * mix @ costs.to_numpy(), _MANY * mix)
+        self._require_floors(budget, True)
         sentences = [
             *wording.warning(self),
             wording.gain(self, budget, point, found.is_targeted),
@@ -125,12 +129,17 @@ class Plan:
         ties among rows that look alike.
 
         `exclude` is a DataFrame of flags, with a column for an arm and a row for each customer. It
-        is matched by its index, and a customer who is flagged never gets that arm.
+        is matched by its index, and a customer who is flagged never gets that arm. The curve knows
+        nothing of that, so `attrs["share_of_gain"]` says how much of its gain the model expects to
+        be left. Targets on the reward allow for it.
         """
         total, (table, features, notes) = self._amounts("budget", budget), self._read(customers)
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
         allowed = read_exclusions(exclude, customers, table, self.arms, self.control)
+        kept = 1.0
+        if allowed is not True:
+            total, kept = self._after_exclusions(features, total, targeted, seed, allowed)
         actions, spend, margin = self.choose(features, total, targeted, seed, allowed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
@@ -144,6 +153,7 @@ class Plan:
         plain = [np.asarray(one_or_many(each)).tolist() for each in (spend, *limits)]
         assigned.attrs = {"spend": plain[0], "spend_interval": tuple(plain[1:])}
         assigned.attrs |= {"targeted": bool(targeted), "notes": tuple(notes)}
+        assigned.attrs |= {} if allowed is True else {"share_of_gain": kept}
         return assigned
 
     def predict(self, customers: Any) -> pd.DataFrame:
@@ -251,6 +261,31 @@ class Plan:
         budget = np.minimum(budget_per_request, self._allowance(budget_per_request, False))
         return best_mix(means, budget, self._quotas, self.is_usable)
 
+    def _after_exclusions(
+        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+    ) -> tuple[Array, float]:
+        """The most of `total` that still meets the targets, and the share of the gain left."""
+        n, control = len(features), self.arms.index(self.control)
+        gains = over_control(self.model(features), control, self.is_usable)[..., 0]
+        point, unchecked = self.point(total / n), replace(self, targets=self._quotas.goal.targets)
+        promised = wording.gain_of_list(point, targeted)[0]
+        usual = gains[np.arange(n), self.choose(features, total, targeted, seed)[0]].sum()
+
+        def outcome(share: float) -> tuple[float, Standing]:
+            actions, spend, _ = unchecked.choose(features, share * total, targeted, seed, allowed)
+            kept = float(gains[np.arange(n), actions].sum() / usual) if usual > 0 else 1.0
+            base = self.single_arms["mean"].iloc[control]
+            return kept, Standing.of(self.targets, self, [kept * promised], spend[None] / n, base)
+
+        low, high, (kept, standing) = 0.0, 1.0, outcome(1.0)
+        if not standing.keeps_caps():
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                low, high = (middle, high) if outcome(middle)[1].keeps_caps() else (low, middle)
+            high, (kept, standing) = low, outcome(low)
+        standing.require_floors()
+        return high * total, kept
+
     @property
     def _quotas(self) -> Quotas:
         return Quotas.of(self.targets, self, self.arms.index(self.control))
@@ -266,17 +301,10 @@ class Plan:
         return np.asarray(most)
 
     def _require_floors(self, budget: Array, targeted: bool) -> None:
-        for target in (
-            each for each in self.targets if each.outcome == REWARD and each.per is None
-        ):
-            column = f"{'' if targeted else 'untargeted_'}attained|{target}"
-            if target.is_floor and (
-                best := self.point(budget)[column]
-            ) < target.level - target.tolerance * abs(target.level):
-                raise ValueError(
-                    f"The target '{target}' cannot be met: on unseen rows, this budget and list "
-                    f"attain {wording.figure(best)}; raise the budget, or ease the target."
-                )
+        for target in self.targets:
+            if target.outcome == REWARD and target.per is None and target.is_floor:
+                column = f"{'' if targeted else 'untargeted_'}attained|{target}"
+                require_floor(target, self.point(budget)[column])
 
     def _read(self, customers: Any) -> tuple[Table, Array, list[str]]:
         """The table, its features, and the warnings that were given about them."""

@@ -56,6 +56,14 @@ def write_plan(
         f"{wording.list_name(is_targeted)}, because {reason}.",
         *wording.targets(plan.targets, point, is_targeted),
     ]
+    kept = None if assigned is None else assigned.attrs.get("share_of_gain")
+    if kept is not None:
+        answer.insert(
+            len(wording.warning(plan)),
+            f"Exclusions leave about {wording.percent(kept)} of the gain, by the plan's own model. "
+            "Only the totals for assignments.csv allow for that; the other figures are for a list "
+            "from which nobody is excluded.",
+        )
     if assigned is not None:
         answer += [*assigned.attrs["notes"], _totals(plan, point, assigned)]
     others = [note for note in plan.notes if note not in plan.doubts]
@@ -77,7 +85,7 @@ def write_plan(
             }
             for arm in given
         ],
-        rule=[] if plan.targets else plan.rule().text.splitlines(),
+        rule=[] if plan.targets or kept is not None else plan.rule().text.splitlines(),
         png=base64.b64encode(image).decode(),
         curve=[_curve_row(row) for row in plan.curve.iloc[1:].itertuples()],
         arms=[_arm_row(row) for row in plan.single_arms.itertuples()],
@@ -159,7 +167,10 @@ def _totals(plan: Plan, point: dict[str, float], assigned: pd.Series) -> str:
         wording.amounts(np.atleast_1d(each), plan.resources)
         for each in (attrs["spend"], *attrs["spend_interval"])
     )
-    gain, least, most = (count * each for each in wording.gain_of_list(point, attrs["targeted"]))
+    share = attrs.get("share_of_gain", 1.0)
+    gain, least, most = (
+        share * count * each for each in wording.gain_of_list(point, attrs["targeted"])
+    )
     spread = "" if low == high else f" on average (95% limits {low} to {high})"
     beyond = f" beyond the cost of {plan.control!r} for all" * bool(
         plan.model.usual_costs[plan.arms.index(plan.control)].any()

@@ -71,6 +71,8 @@ def test_shares_are_kept_at_the_least_loss(targeted):
         assert plan.point(1)["gain"] == pytest.approx(0.1 + 0.3 * 3.4, abs=0.12)
     with refused("nearest that this budget comes is 0.05"):
         plan.assign(fresh, 150, targeted=targeted)
+    with refused("nearest that this budget comes is 0.05"):
+        plan.summary(0.15)
 
 
 @pytest.mark.parametrize("targeted", [True, False])
@@ -81,6 +83,19 @@ def test_nobody_gets_an_arm_that_they_are_excluded_from(plan, targeted):
     assert arms.value_counts().to_dict() == {"none": 800, "mail": 200}
     assert (0.55 if targeted else 0) < fresh["x"][arms == "mail"].min()
     assert fresh["x"][arms == "mail"].max() <= 0.8
+
+
+def test_a_return_still_holds_when_the_best_people_are_excluded():
+    plan, fresh = (
+        offline.fit_plan(log_of(), 1, targets=Target("reward", at_least=2.5, per="cost")),
+        people(5000, 9),
+    )
+    arms = plan.assign(fresh, 5000, exclude={"mail": fresh["x"] > 0.8})
+    gain = gains(fresh, arms).sum()
+    assert gain / arms.attrs["spend"] == pytest.approx(2.5, rel=0.06)
+    assert gain == pytest.approx(
+        5000 * plan.point(1)["gain"] * arms.attrs["share_of_gain"], rel=0.08
+    )
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,14 @@ class Records:
         given = each if total is None else total
         if given is None:
             problem = rules.applied(self.problem(horizon, default), True, frees_targets=True)
-            return problem, notes * bool((problem.budget == default).any())
+            if (is_kept := problem.budget == default).all():
+                return problem, notes
+            kept = zip(
+                *(itertools.compress(x, is_kept) for x in (self.resources, default)), strict=True
+            )
+            return problem, tuple(
+                f"No budget was given for {name}, so it is {x:.6g}." for name, x in kept
+            )
         is_default = np.zeros(len(default), bool)
         if rules.targets and isinstance(given, Mapping):
             free = rules.applied(self.problem(horizon, default), True, frees_targets=True).budget

@@ -27,7 +27,7 @@ from bwk_gym.experiments.report.tables import (
     with_minus_signs,
     yardstick_rows,
 )
-from bwk_gym.experiments.report.ties import at_the_top, verdict
+from bwk_gym.experiments.report.ties import MISSES, at_the_top, verdict
 from bwk_gym.experiments.store import Store, open_store, read_study
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
@@ -121,7 +121,12 @@ def _section(
                 results, [c | {"instance_seeds": shown["instance_seeds"]} for c in cells]
             )
         bound = np.mean(runs.get("lower_bound", np.nan))
-        for plot in setting_plots(shown, curves, styles, bound, details):
+        missing = rows["agent"][rows["standing"] == MISSES].tolist()
+        marked = {agent: f"{agent} ‡" if agent in missing else agent for agent in styles}
+        own_styles = {marked[agent]: style for agent, style in styles.items()}
+        curves = {marked[agent]: own for agent, own in curves.items()}
+        details = details and {marked[agent]: own for agent, own in details.items()}
+        for plot in setting_plots(shown, curves, own_styles, bound, details):
             plots.append(_publish(store, plot, number))
     tuned = [
         f"{trial['agent']} was tuned to {_listed(trial['arguments'])}."

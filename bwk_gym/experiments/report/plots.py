@@ -58,7 +58,7 @@ def setting_plots(
         yield Plot("targets", f"{caption} {_bands(curves)}", _targets(cell, curves, styles))
     if not own:
         return
-    if names := cell["resource_names"]:
+    if (names := cell["resource_names"]) and not cell.get("minimise"):
         axis, when = budget_axis(cell, rounds_of(own))
         caption = f"{setting}: what remains of each resource{_first(names)}{when}.{scope}"
         yield Plot("budget", f"{caption} {_bands(own)}", _budget(cell, own, styles, axis))
@@ -90,6 +90,12 @@ def _targets(cell: dict[str, Any], curves: Curves, styles: Styles) -> Figure:
         for agent, own in curves.items():
             mean, margin = (x[:, index] for x in (own["attained"].mean, own["attained"].margin))
             band(axes, own["rounds"].mean, mean, margin, agent, **styles[agent])
+        later = np.concatenate(
+            [own["attained"].mean[len(own["rounds"].mean) // 5 :, index] for own in curves.values()]
+        )
+        shown = np.append(later[np.isfinite(later)], target["level"])
+        room = 0.15 * np.ptp(shown) or 0.1  # The first rounds swing too far to share an axis.
+        axes.set_ylim(shown.min() - room, shown.max() + room)
         axes.axhline(target["level"], color="0.2", linewidth=1, dashes=(1, 2), zorder=3)
         axes.set_title(literal(target["label"], 40), fontsize="medium")
     return finish(figure, "Round", "Attained")

@@ -45,7 +45,9 @@ def regret_plot(
     axes.set_ylabel("Regret")
     dip = f" {_DIP}" * (cell["episodes"] <= _FEW_EPISODES)
     what, dip = (_EXCESS, "") if cell.get("minimise") else (_REGRET, dip)
-    dip += " An agent can also lower its regret by missing a target." * bool(cell.get("targets"))
+    dip += " An agent marked ‡ misses a target, which flatters its regret." * bool(
+        cell.get("targets")
+    )
     sentences = [f"Left: regret, {what}{dip}" if beside else f"Regret is {what}"]
     if not np.isnan(lower_bound):
         rounds = rounds_of(curves)

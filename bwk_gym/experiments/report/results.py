@@ -156,6 +156,8 @@ class Results:
             "agent_arguments": json.dumps(agent["arguments"]),
             "privilege": cell["privilege"] or "",
         }
+        if cell.get("targets"):
+            labels |= {"minimise": cell["minimise"] or "", "has_mix": "static_optimum" in table}
         shared = self._swept["env"] & self._swept["agent"]
         for kind in ("env", "agent"):
             for name, value in cell[kind]["swept"].items():

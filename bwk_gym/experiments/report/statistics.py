@@ -69,10 +69,17 @@ def paired_differences(table: pd.DataFrame) -> pd.DataFrame:
     for setting, runs in table.groupby("setting", sort=False):
         scored = runs.assign(score=_scores(runs))
         earned = scored.pivot(index=["instance_seed", "seed"], columns="agent", values="score")
+        missing = {
+            a
+            for a, own in runs.set_index(["instance_seed", "seed"]).groupby("agent")
+            if _of_targets(own).get("misses")
+        }
         for agent, rival in itertools.combinations(runs["agent"].unique(), 2):
             mean, margin = mean_and_margin(by_unit(earned[agent] - earned[rival]))
             is_clear = abs(mean) > margin + _ROUNDING * earned[agent].abs().max()
             ahead, behind = ("ahead", "behind") if is_clear else (TIED, TIED)
+            if missing & {agent, rival}:
+                ahead = behind = "not ranked, as a target is missed"
             rows.append([setting, agent, rival, mean, margin, ahead if mean > 0 else behind])
             rows.append([setting, rival, agent, -mean, margin, behind if mean > 0 else ahead])
     return pd.DataFrame(rows, columns=_PAIR_COLUMNS)
@@ -93,21 +100,14 @@ def leaderboard(
     for setting, runs in table.set_index(["instance_seed", "seed"]).groupby("setting", sort=False):
         groups = runs.groupby("agent", sort=False)
         rows = [_summarise(setting, agent, own, measures) for agent, own in groups]
-        rows.sort(
-            key=lambda row: (bool(row.get("misses")), row.get("minimised", -row["expected_reward"]))
-        )
+        rows.sort(key=_rank)
         agents = [row["agent"] for row in rows]
         against = {
             agent: {rival: differences[setting, agent, rival] for rival in agents if rival != agent}
             for agent in agents
         }
         missing = {row["agent"] for row in rows if row.get("misses")}
-        ties = {
-            a: [
-                b for b, pair in against[a].items() if pair.verdict == TIED and not missing & {a, b}
-            ]
-            for a in agents
-        }
+        ties = {a: [b for b, pair in against[a].items() if pair.verdict == TIED] for a in agents}
         letters = tie_letters(ties)
         top, *rivals = [row["agent"] for row in rows if not row["privilege"]] or agents[:1]
         verdicts = {
@@ -136,6 +136,11 @@ def leaderboard(
     return pd.DataFrame(board)
 
 
+def _rank(row: dict[str, Any]) -> tuple[float, float]:
+    shortfall = sum(value for name, value in row.items() if name.startswith("shortfall|"))
+    return shortfall * bool(row.get("misses")), row.get("minimised", -row["expected_reward"])
+
+
 def _summarise(
     setting: str, agent: str, runs: pd.DataFrame, measures: Sequence[str]
 ) -> dict[str, Any]:
@@ -156,7 +161,10 @@ def _summarise(
         figures["paper_share"] = earned / paper.where(paper > 0)
     for name, values in figures.items():
         row[name], row[f"{name}_ci"] = mean_and_margin(by_unit(values))
-    row |= _of_targets(runs)
+    if own := _of_targets(runs):
+        row |= own | {"minimise": runs["minimise"].iloc[0]}
+        if "static_optimum" in runs and runs["has_mix"].iloc[0]:
+            row["best_mix"], row["has_mix"] = runs["static_optimum"].mean(), True
     for name in measures:
         if name in runs:
             row[f"measure|{name}"], row[f"measure_ci|{name}"] = mean_and_margin(by_unit(runs[name]))

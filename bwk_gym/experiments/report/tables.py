@@ -132,18 +132,33 @@ def brief_columns(rows: list[dict[str, str]]) -> list[str]:
 def benchmark_note(board: pd.DataFrame) -> list[str]:
     """Both yardsticks of one setting, where its paper has one of its own."""
     first = board.iloc[0]
-    if not math.isnan(first.get("minimised", math.nan)):
-        return [
-            f"The aim is to spend least, and the optimum spends {with_margin(first.optimum)}. The "
-            "share is the optimum's spend over an agent's, and a negative difference is a higher "
-            "spend."
-        ]
+    if _targets(board):
+        return _goal_note(first)
     if math.isnan(paper := first.get("paper_optimum", math.nan)):
         return []
     return [
         f"The optimum is {with_margin(first.optimum)}. The benchmark of this problem's own paper "
         f"is {with_margin(paper)}."
     ]
+
+
+def _goal_note(first: pd.Series) -> list[str]:
+    lines, verb = [], "spends" if first["minimise"] else "earns"
+    if first["minimise"]:
+        lines.append(
+            f"The aim is to spend the least of {first['minimise']}, and the optimum spends "
+            f"{with_margin(first.optimum)}. The share is the optimum's spend over an agent's, and "
+            "a negative difference is a higher spend."
+        )
+    if not math.isnan(mix := first.get("best_mix", math.nan)):
+        lines.append(
+            f"The best mix that ignores features and meets the targets {verb} {with_margin(mix)}."
+        )
+    elif first.get("has_mix") is True:
+        lines.append(
+            "No mix that ignores features meets the targets within this budget, so agents may well miss them."
+        )
+    return lines
 
 
 def yardstick_rows(runs: pd.DataFrame) -> list[tuple[str, str]]:
