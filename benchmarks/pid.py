@@ -22,6 +22,8 @@ class PidBid(BaseAgent):
     proportional: float = 1.0
     integral: float = 0.01
     derivative: float = 0.0
+    margin: float = 0.0
+    """It aims so far under the cap, as a share."""
 
     def start(self) -> None:
         self._cap, self._total, self._last = self.problem.targets[0].level, 0.0, 0.0
@@ -30,7 +32,7 @@ class PidBid(BaseAgent):
         problem, left = self.problem, obs["budget"].item()
         spent = problem.budget.item() - left
         # One winning bid's worth keeps the first errors from swinging.
-        error = obs["targets"].item() / (spent + problem.n_arms)
+        error = obs["targets"].item() / (spent + problem.n_arms) - self.margin
         lead = left / problem.budget.item() - obs["rounds_left"].item() / problem.horizon
         error = min(error, lead) if lead < 0 else error
         self._total += self.integral * error

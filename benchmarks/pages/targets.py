@@ -11,7 +11,7 @@ import pandas as pd
 
 import bwk_gym
 from benchmarks import real_tables
-from benchmarks.adversary import turncoat
+from benchmarks.adversary import best_fixed_mix, bonanza, turncoat
 from benchmarks.docs import put_table, real_data
 from benchmarks.pages.tables import ROUTING, in_parallel
 from benchmarks.pid import PidBid
@@ -118,20 +118,16 @@ def _days(rows: Any, cap: float, agent: Any, **arguments: Any) -> list[Result]:
 def _auction_row(cap: float) -> list[str]:
     log = pd.read_csv(real_data("ipinyou/campaign-2997.txt.gz"), sep=" ", header=None).to_numpy()
     early, late = np.split(log, [_TUNING_ROWS])
-    grid = itertools.product((1.5, 3), (2, 8, 24), (0.002, 0.02), (0, 10))
+    grid = itertools.product((0, 0.005), (2, 8, 24), (0.002, 0.02), (0, 10))
     settings = [
-        dict(zip(("multiple", "proportional", "integral", "derivative"), each, strict=True))
+        dict(zip(("margin", "proportional", "integral", "derivative"), each, strict=True))
         for each in grid
     ]
 
-    def merit(arguments: dict[str, Any]) -> tuple[bool, float]:
-        days = _days(early[-6 * _AUCTIONS :], cap, PidBid, **arguments)
-        shortfall = float(np.mean([day.shortfalls[0] for day in days]))
-        return (
-            (True, sum(day.expected_reward for day in days))
-            if shortfall <= 0.005
-            else (False, -shortfall)
-        )
+    def merit(arguments: dict[str, Any]) -> tuple[float, float]:
+        days = _days(early, cap, PidBid, **arguments)
+        share_met = float(np.mean([day.met[0] for day in days]))
+        return min(share_met, 0.9), sum(day.expected_reward for day in days)
 
     runs = _days(late, cap, "pacer"), _days(late, cap, PidBid, **max(settings, key=merit))
     shares = np.array([[day.expected_reward / day.optimum for day in days] for days in runs])
@@ -147,18 +143,23 @@ def auctions() -> None:
     )
 
 
-def _fooled(agent: str) -> list[str]:
-    results = (_run(turncoat(20_000, seed), agent, seed) for seed in SEEDS[:5])
-    return [
-        f"`{agent}`",
-        interval(np.array([r.reward / r.measures["static_optimum"] for r in results]), True),
-    ]
+def _fooled(agent: str, arguments: dict[str, Any]) -> list[str]:
+    cells = []
+    for sequence in (turncoat, bonanza):
+        envs = {seed: sequence(10_000, seed) for seed in SEEDS}
+        shares = [
+            _run(env, agent, s, **arguments).reward / best_fixed_mix(env) for s, env in envs.items()
+        ]
+        cells.append(interval(np.array(shares), True))
+    return [f"`{agent}`" + ', `guess="random"`' * bool(arguments), *cells]
 
 
 def adversary() -> None:
-    rows = in_parallel(
-        _fooled, zip(("lagrange-bwk", *AGENTS, "ucb-lp", "one-phase", "sw-ucb", "random"))
-    )
-    put_table(
-        "targets-adversary", pd.DataFrame(rows, columns=["Agent", "Share of the best fixed mix"])
-    )
+    others = (*AGENTS, "ucb-lp", "one-phase", "random")
+    entries = [
+        ("lagrange-bwk", {}),
+        ("lagrange-bwk", {"guess": "random"}),
+        *((a, {}) for a in others),
+    ]
+    table = pd.DataFrame(in_parallel(_fooled, entries), columns=["Agent", "Turncoat", "Bonanza"])
+    put_table("targets-adversary", table)

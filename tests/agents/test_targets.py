@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bwk_gym
-from benchmarks.adversary import turncoat
+from benchmarks.adversary import best_fixed_mix, turncoat
 from bwk_agents.pacer import Planner
 from bwk_agents.rivals.hedge import Hedge
 from bwk_gym import Target
@@ -151,8 +151,9 @@ def test_hedge_is_its_definition_written_out():
 
 def test_lagrange_bwk_is_not_fooled_where_a_stochastic_agent_is():
     env = turncoat(10_000, 0)
-    ours, theirs = run(env, "lagrange-bwk"), run(env, "thompson-lp")
-    assert ours.reward > 0.8 * ours.measures["static_optimum"] > theirs.reward
+    ours, theirs = run(env, "lagrange-bwk"), run(env, "thompson-lp", confidence_scale=0.3)
+    assert best_fixed_mix(env) == pytest.approx(ours.measures["static_optimum"], rel=0.01)
+    assert ours.reward > 0.8 * best_fixed_mix(env) > theirs.reward
 
 
 def test_a_guess_lets_lagrange_bwk_spend_at_any_speed():

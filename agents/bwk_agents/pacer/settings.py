@@ -1,4 +1,4 @@
-"""The numbers that shape Pacer's choices. docs/results/pacer.md shows what each of them earns."""
+"""The numbers that shape Pacer's choices. docs/results/pacer.md shows what most of them earn."""
 
 # Optimism
 
@@ -30,13 +30,13 @@ EXCESS_MEMORY = 200.0
 
 # Targets, and stock that comes back
 
-TARGET_MARGIN = 1.0
+TARGET_MARGIN = 2.0
 """A target is aimed at with so many standard deviations of the rest of the episode to spare."""
 REPAYMENT = 0.15
 """A deficit is made up over this share of the horizon, or as many rounds as have been, if more."""
 BUFFER = 10.0
 """Stock that comes back is steered to so many of the largest pulls, or to half of its capacity."""
-SETTLING = 0.5
+SETTLING = 0.3
 """That takes this many rounds, times the squared room over a round's mean squared use."""
 
 # The reserve

@@ -156,7 +156,8 @@ def _goal_note(first: pd.Series) -> list[str]:
         )
     elif first.get("has_mix") is True:
         lines.append(
-            "No mix that ignores features meets the targets within this budget, so agents may well miss them."
+            "No mix that ignores features meets the targets within this budget, "
+            "so agents may well miss them."
         )
     return lines
 
