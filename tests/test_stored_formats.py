@@ -145,3 +145,12 @@ def test_a_plan_of_format_3_keeps_its_trees_its_codes_and_its_rule():
     np.testing.assert_allclose(plan.predict(then["customers"])["gain|offer"], then["gains"])
     assert plan.assign(then["customers"], 10).tolist() == then["arms"]
     assert plan.rule().groups["conditions"].tolist() == then["conditions"]
+
+
+def test_a_plan_of_format_3_keeps_its_targets():
+    plan = offline.load_plan(STORED.parent / "plan_format_3/targets.npz")
+    assert [str(each) for each in plan.targets] == [
+        "reward per cost at least 2.8",
+        "share of call at most 0.1",
+    ]
+    assert plan.assign({"x": np.arange(20) / 20}, 20).tolist() == ["none"] * 6 + ["mail"] * 14

@@ -18,6 +18,7 @@ from bwk_gym.experiments.sources import Recipe, make_recipe
 from bwk_gym.experiments.tuning.search import check_space
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
+from bwk_gym.targets import Target
 
 FORMAT_VERSION = 1
 
@@ -95,6 +96,8 @@ def read_spec(source: PathLike | Mapping[str, Any]) -> Spec:
 def _as_plain_data(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Target):
+        return {key: each for key, each in vars(value).items() if each is not None}
     if isinstance(value, Path | range):
         return str(value) if isinstance(value, Path) else list(value)
     raise ValueError(

@@ -85,7 +85,7 @@ def test_an_agent_that_cannot_see_targets_says_so():
 def test_an_agent_that_misses_a_target_cannot_lead(tmp_path):
     """`random` earns most here, by giving the poor arm a third of the rounds where it needs 90%."""
     rules = {"rewards": [0.1, 1], "costs": [0.1, 0.1], "horizon": 500}
-    rules["targets"] = [{"arm": 0, "at_least": 0.9}]
+    rules["targets"] = [Target(arm=0, at_least=0.9)]
     agents = [{"name": name} for name in ("random", "pacer", "one-phase")]
     spec = {
         "env": [
