@@ -1,6 +1,6 @@
 """A fitted plan: its curve, its assignments, and its file."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,11 @@ from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
+from bwk_gym.offline.best_budget import BestBudget, best_on
 from bwk_gym.offline.curves import suffixes
 from bwk_gym.offline.evaluation import one_or_many
+from bwk_gym.offline.exclusions import read_exclusions
+from bwk_gym.offline.goals import Quotas, Standing, require_floor
 from bwk_gym.offline.rules import Rule, rule_at
 from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
@@ -22,10 +25,12 @@ from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Indices, PathLike
 from bwk_gym.support.migrations import migrate_plan
 from bwk_gym.support.seeding import generator
+from bwk_gym.targets import REWARD, Target, read_targets
 
 # The names of a plan's fields, and of those of its model and encoder, are part of the format.
 FORMAT = saving.Format("bwk-gym plan", 3)
 _MOST_DRIFT = 0.35  # Of the mean of an encoded feature, which is 0 in the log.
+_HALVINGS, _MANY = 9, 1e6
 _TABLES = ("curve", "single_arms")
 _TUPLES = ("arms", "resources", "notes", "doubts")
 
@@ -67,6 +72,9 @@ class Plan:
     """Those of the notes which say that the gains may be false. The summary leads with them."""
     segments: Segments | None = None
     """The few groups of people from which `rule()` is made."""
+    targets: tuple[Target, ...] = ()
+    """What the plan must attain. For each on the reward, the curve has what is `attained`, and the
+    `allowance` to which the budget is cut."""
 
     def __repr__(self) -> str:
         return f"<Plan for {len(self.arms)} arms>"
@@ -83,12 +91,16 @@ class Plan:
             self.untargeted_mix(budget),
             verdict_of(self, budget),
         )
+        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
+        self._quotas.require(_MANY * mix @ costs.to_numpy(), _MANY * mix)
+        self._require_floors(budget, True)
         sentences = [
             *wording.warning(self),
             wording.gain(self, budget, point, found.is_targeted),
             wording.targeting(self, point, mix, found.finding),
             f"These figures are for {wording.list_name(found.is_targeted)}, which "
             f"assign(targeted={found.is_targeted}) gives, because {found.reason}.",
+            *wording.targets(self.targets, point, found.is_targeted),
             *filter(None, [self._off_the_curve(budget)]),
         ]
         return " ".join(sentences + [note for note in self.notes if note not in self.doubts])
@@ -99,7 +111,13 @@ class Plan:
         return verdict_of(self, budget).finding
 
     def assign(
-        self, customers: Any, budget: Any, *, targeted: bool | None = True, seed: int | None = 0
+        self,
+        customers: Any,
+        budget: Any,
+        *,
+        exclude: Any = None,
+        targeted: bool | None = True,
+        seed: int | None = 0,
     ) -> pd.Series:
         """A Series with an arm's name for each of `customers`, a file or DataFrame.
 
@@ -109,11 +127,20 @@ class Plan:
         the best mix at random instead, and None the list that `summary()` speaks of. `attrs` say
         which it was, under `"targeted"`, and repeat any warnings under `"notes"`. `seed` breaks
         ties among rows that look alike.
+
+        `exclude` is a DataFrame of flags, with a column for an arm and a row for each customer. It
+        is matched by its index, and a customer who is flagged never gets that arm. The curve knows
+        nothing of that, so `attrs["share_of_gain"]` says how much of its gain the model expects to
+        be left. Targets on the reward allow for it.
         """
         total, (table, features, notes) = self._amounts("budget", budget), self._read(customers)
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
-        actions, spend, margin = self.choose(features, total, targeted, seed)
+        allowed = read_exclusions(exclude, customers, table, self.arms, self.control)
+        kept = 1.0
+        if allowed is not True:
+            total, kept = self._after_exclusions(features, total, targeted, seed, allowed)
+        actions, spend, margin = self.choose(features, total, targeted, seed, allowed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
             every, index = np.full(len(customers), self.control, object), customers.index
@@ -126,6 +153,7 @@ class Plan:
         plain = [np.asarray(one_or_many(each)).tolist() for each in (spend, *limits)]
         assigned.attrs = {"spend": plain[0], "spend_interval": tuple(plain[1:])}
         assigned.attrs |= {"targeted": bool(targeted), "notes": tuple(notes)}
+        assigned.attrs |= {} if allowed is True else {"share_of_gain": kept}
         return assigned
 
     def predict(self, customers: Any) -> pd.DataFrame:
@@ -147,6 +175,8 @@ class Plan:
 
     def rule(self, budget_per_request: Any = None) -> Rule:
         """A `Rule` for `budget_per_request`: a few conditions in the log's own units."""
+        if self.targets:
+            raise ValueError("A rule would ignore this plan's targets; fit one without them.")
         if self.segments is None:
             raise ValueError("This plan is from a release that made no rules; fit it again.")
         budget = self.budget_per_request if budget_per_request is None else budget_per_request
@@ -155,24 +185,47 @@ class Plan:
             raise ValueError(fault)
         return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
 
+    def best_budget(self, value: float, least_return: float = 1.0) -> BestBudget:
+        """What to ask for, as a `BestBudget`, where a unit of reward is worth `value`.
+
+        It is the budget with the most profit, among those whose gain is clear and is worth at least
+        `least_return` times their spend. With several resources, it is in the first one's units,
+        and the others keep their proportions.
+        """
+        value, least = (
+            checks.positive("value", value),
+            checks.number("least_return", least_return, low=0),
+        )
+        lists = [verdict_of(self, budget).is_targeted for budget in self._columns("budget")]
+        curve, prices = self.curve.copy(), self.single_arms["spend"].to_numpy()
+        for row, budget in enumerate(self._columns("budget")):
+            if not lists[row]:
+                for name in ("gain", "low", "high"):
+                    curve.loc[row, name] = curve.loc[row, f"untargeted_{name}"]
+                curve.loc[row, "spend"] = self.untargeted_mix(budget) @ prices
+        return best_on(self, curve, lists, value, least)
+
     def save(self, path: PathLike) -> None:
         """Write arrays and JSON to `path`, which `load_plan` reads."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record |= {name: record[name].to_dict("list") for name in _TABLES}
         record |= {"encoder": self.encoder.record(), "model": self.model.record()}
         record["segments"] = self.segments and asdict(self.segments)
+        record["targets"] = [asdict(target) for target in self.targets]
         saving.write_archive(path, {"plan": record}, FORMAT)
 
     def choose(
-        self, features: Array, total: Array, targeted: bool, seed: int | None
+        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any = True
     ) -> tuple[Indices, Array, Array]:
         """As `assign`, for encoded `features` (n, d) and a `total` budget (m,).
 
-        `targeted` and `seed` are as there. It returns each row's place in `arms`, the expected
-        spend, and its 95% margin.
+        `targeted` and `seed` are as there, and `allowed` (n, K) is false where an arm is excluded.
+        It returns each row's place in `arms`, the expected spend, and its 95% margin.
         """
         control, each = self.arms.index(self.control), total / len(features)
-        predictions = self.model(features)
+        self._require_floors(each, targeted)
+        total = np.minimum(total, len(features) * self._allowance(each, targeted))
+        predictions, quotas = self.model(features), self._quotas
         outcomes = over_control(predictions, control, self.is_usable)
         if checks.flag("targeted", targeted):
             outcomes[..., 1:] *= self._along(self.corrections, each)
@@ -180,9 +233,16 @@ class Plan:
             outcomes[..., 0] = self.single_arms["gain"].fillna(0).to_numpy()
             paid = [relative is not None for relative in self.model.relative_costs]
             outcomes[..., 1:][..., paid] = outcomes[..., 1:][..., paid].mean(axis=0)
-        (actions,) = allocate(outcomes, total[None], control, generator(seed, "assignment"))
-        use_leftovers(outcomes, actions, total)
-        costs = outcomes[np.arange(len(actions)), actions, 1:]
+        outcomes *= np.expand_dims(allowed, -1)
+        rng = generator(seed, "assignment")
+        (actions,) = allocate(outcomes, total[None], control, rng, quotas, allowed & self.is_usable)
+        if not quotas.goal.targets:
+            use_leftovers(outcomes, actions, total)
+        rows = np.arange(len(actions))
+        if allowed is not True:  # An excluded arm looks just like the control.
+            actions[~allowed[rows, actions]] = control
+        costs = outcomes[rows, actions, 1:]
+        quotas.require(costs.sum(axis=0), np.bincount(actions, minlength=len(self.arms)))
         whole_costs = np.maximum(costs + predictions[:, control, 1:], 0)
         luck = 1.96 * np.sqrt((whole_costs * self.dispersions[actions]).sum(axis=0))
         low, high = (self._along(self._columns(f"spend_{end}"), each) for end in ("low", "high"))
@@ -198,7 +258,53 @@ class Plan:
         """(K,): the arms' shares in the best mix that ignores features, at `budget_per_request`."""
         costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
         means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
-        return best_mix(means, budget_per_request, self.arms.index(self.control))
+        budget = np.minimum(budget_per_request, self._allowance(budget_per_request, False))
+        return best_mix(means, budget, self._quotas, self.is_usable)
+
+    def _after_exclusions(
+        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+    ) -> tuple[Array, float]:
+        """The most of `total` that still meets the targets, and the share of the gain left."""
+        n, control = len(features), self.arms.index(self.control)
+        gains = over_control(self.model(features), control, self.is_usable)[..., 0]
+        point, unchecked = self.point(total / n), replace(self, targets=self._quotas.goal.targets)
+        promised = wording.gain_of_list(point, targeted)[0]
+        usual = gains[np.arange(n), self.choose(features, total, targeted, seed)[0]].sum()
+
+        def outcome(share: float) -> tuple[float, Standing]:
+            actions, spend, _ = unchecked.choose(features, share * total, targeted, seed, allowed)
+            kept = float(gains[np.arange(n), actions].sum() / usual) if usual > 0 else 1.0
+            base = self.single_arms["mean"].iloc[control]
+            return kept, Standing.of(self.targets, self, [kept * promised], spend[None] / n, base)
+
+        low, high, (kept, standing) = 0.0, 1.0, outcome(1.0)
+        if not standing.keeps_caps():
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                low, high = (middle, high) if outcome(middle)[1].keeps_caps() else (low, middle)
+            high, (kept, standing) = low, outcome(low)
+        standing.require_floors()
+        return high * total, kept
+
+    @property
+    def _quotas(self) -> Quotas:
+        return Quotas.of(self.targets, self, self.arms.index(self.control))
+
+    def _allowance(self, budget: Array, targeted: bool) -> Array:
+        """The most that the targets let a list spend, at any budget."""
+        name = "allowance" if targeted else "untargeted_allowance"
+        if (
+            name not in self.curve
+            or ((most := self._columns(name)[-1]) == self._columns("budget")[-1]).all()
+        ):
+            return np.full_like(budget, np.inf)
+        return np.asarray(most)
+
+    def _require_floors(self, budget: Array, targeted: bool) -> None:
+        for target in self.targets:
+            if target.outcome == REWARD and target.per is None and target.is_floor:
+                column = f"{'' if targeted else 'untargeted_'}attained|{target}"
+                require_floor(target, self.point(budget)[column])
 
     def _read(self, customers: Any) -> tuple[Table, Array, list[str]]:
         """The table, its features, and the warnings that were given about them."""
@@ -254,8 +360,10 @@ def load_plan(path: PathLike) -> Plan:
         record["encoder"] = FeatureEncoder.from_record(record["encoder"])
         record["model"] = PlanModel.from_record(record["model"])
         record["segments"] = record["segments"] and Segments(**record["segments"])
+        targets = read_targets(record.pop("targets", ()), record["arms"], record["resources"])
         plan = Plan(**record)
         plan.choose(np.zeros((1, len(plan.encoder.means))), plan.budget_per_request, True, 0)
+        plan = replace(plan, targets=targets)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({checks.show(error)}); save the plan again."
