@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.blended import ForestBelief
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.filters.change import PROBE_EVERY, ChangeDetector
@@ -90,7 +91,7 @@ class Pacer(BaseAgent):
                 safe, has_untried = self._reserve.narrow(obs, belief, outlook, awaits_stock)
             if self.targets is not None:
                 self.targets.watch(obs)
-                safe = safe._replace(budget=self.targets.limits(obs, safe.budget, safe.demand))
+                safe = self._with_targets(obs, safe, self.targets)
             try:
                 action = self.plans.choose(obs, belief, safe)
             finally:
@@ -166,6 +167,12 @@ class Pacer(BaseAgent):
         return Outlook(
             budget, demand, obs["action_mask"], rounds_left + self.earlier_rounds, self._scale
         )
+
+    def _with_targets(self, obs: Observation, outlook: Outlook, targets: TargetOutlook) -> Outlook:
+        """Skipping repays no deficit, so optimism grows until some arm is worth another try."""
+        scale = self._scale * (1 + max(targets.stalled / settings.PATIENCE - 1, 0))
+        limits = targets.limits(obs, outlook.budget, outlook.demand)
+        return outlook._replace(budget=limits, confidence_scale=scale)
 
     def _probe(self, obs: Observation, outlook: Outlook, action: int) -> int:
         prices = self.plans.shadow_prices()

@@ -114,13 +114,14 @@ class StockOutlook:
 class TargetOutlook:
     """What each target may still lose. It keeps back a margin for luck, which ends at nothing."""
 
-    saved = ("surplus", "rounds_left", "count", "mean", "squares")
+    saved = ("surplus", "rounds_left", "count", "mean", "squares", "stalled")
 
     def __init__(self, problem: Problem) -> None:
         self._goal, self._margin = problem.goal, settings.TARGET_MARGIN
         self._repayment = settings.REPAYMENT * problem.horizon
         self.surplus, self.mean, self.squares = (np.zeros(len(problem.targets)) for _ in range(3))
-        self.rounds_left, self.count = 0.0, 0
+        self.rounds_left, self.count, self.stalled = 0.0, 0, 0
+        """The last is for how many rounds a target has been behind, and has not moved."""
 
     def watch(self, obs: Observation) -> None:
         """Learn how much one round moves each surplus."""
@@ -129,6 +130,8 @@ class TargetOutlook:
             self.count += 1
             self.mean, square = welford(self.count, self.mean, surplus - self.surplus)
             self.squares += square
+            is_stalled = ((surplus < 0) & (surplus == self.surplus)).any()
+            self.stalled = (self.stalled + 1) * bool(is_stalled)
         self.surplus[:], self.rounds_left = surplus, left
 
     def limits(self, obs: Observation, budget: Array, demand: float) -> Array:

@@ -34,6 +34,8 @@ TARGET_MARGIN = 2.0
 """A target is aimed at with so many standard deviations of the rest of the episode to spare."""
 REPAYMENT = 0.15
 """A deficit is made up over this share of the horizon, or as many rounds as have been, if more."""
+PATIENCE = 20.0
+"""After so many rounds in which a deficit stands still, optimism grows with the wait."""
 BUFFER = 10.0
 """Stock that comes back is steered to so many of the largest pulls, or to half of its capacity."""
 SETTLING = 0.3
