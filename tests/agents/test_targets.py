@@ -129,7 +129,8 @@ def test_the_least_spend_leads_and_tuning_keeps_to_the_target(tmp_path):
     )
     board = pd.read_csv(tmp_path / "leaderboard.csv")
     assert board["agent"].tolist() == ["pacer", "square-cbwk", "random"]
-    assert board["share"][0] == pytest.approx(board["optimum"][0] / board["minimised"][0], rel=0.01)
+    runs = pd.read_csv(tmp_path / "results.csv").query("agent == 'pacer'")
+    assert board["share"][0] == pytest.approx((runs["optimum"] / runs["minimised"]).mean())
     assert board["minimised"][2] < board["minimised"][0]
 
 
