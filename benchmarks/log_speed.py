@@ -19,12 +19,8 @@ from bwk_gym.data.logs.plan_model import PlanModel
 def speed() -> None:
     voters, rows = pd.read_csv(real_data("logs/voting.csv.gz")), []
     with tempfile.TemporaryDirectory() as folder:
-        for copies in (0.01, 1, 10):
-            path = Path(folder, "voters.csv")
-            part = voters if copies >= 1 else voters.iloc[:: round(1 / copies)]
-            for copy in range(max(int(copies), 1)):
-                again = part.assign(hh_id=part["hh_id"] + copy * len(voters))
-                again.to_csv(path, index=False, header=not copy, mode="a" if copy else "w")
+        for step in (100, 10, 1):
+            voters.iloc[::step].to_csv(path := Path(folder, "voters.csv"), index=False)
             seconds, gibibytes = _command(path)
             n_rows, fitting = _models_alone(path)
             rows.append(
