@@ -8,7 +8,8 @@ except ImportError:
     ) from None
 
 from bwk_gym.live.allocator import Allocator
-from bwk_gym.live.database import StorageError
+from bwk_gym.live.limits import Limit
 from bwk_gym.live.results import Decision, Status
+from bwk_gym.live.storage.failures import StorageError
 
-__all__ = ["Allocator", "Decision", "Status", "StorageError"]
+__all__ = ["Allocator", "Decision", "Limit", "Status", "StorageError"]

@@ -4,40 +4,55 @@ import datetime as dt
 import time
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
-from bwk_gym.data.reading.reader import read_table
-from bwk_gym.envs.ledger import fits
-from bwk_gym.live import exploring, history, limits, pacing
-from bwk_gym.live.features import Encoding
-from bwk_gym.live.journal import Journal
-from bwk_gym.live.past import Past
-from bwk_gym.live.periods import Clock
-from bwk_gym.live.replica import Replica
-from bwk_gym.live.results import Decision, Status, status_of
-from bwk_gym.live.settings import Settings, read_settings
-from bwk_gym.live.store import AllocatorStore
-from bwk_gym.support.aliases import Array, PathLike
+from bwk_gym.envs.ledger import ROUNDING, fits
+from bwk_gym.live import founding, inputs, upkeep
+from bwk_gym.live.batches import Batch, read_outcomes
+from bwk_gym.live.deciding import Decider
+from bwk_gym.live.gain import gain
+from bwk_gym.live.history import LogWriter
+from bwk_gym.live.ledger.books import Books
+from bwk_gym.live.ledger.store import Call
+from bwk_gym.live.limits import Limit
+from bwk_gym.live.periods import Clock, read_moment
+from bwk_gym.live.policy import reasons
+from bwk_gym.live.policy.replica import Replica
+from bwk_gym.live.reporting import Outcome, Reporter, refuse_unknown
+from bwk_gym.live.results import Decision, Status
+from bwk_gym.live.settings import read_settings
+from bwk_gym.live.standing import Reader
+from bwk_gym.offline.evaluation import Estimate
+from bwk_gym.support.aliases import PathLike
+from bwk_gym.targets import Target
 
-Amounts = float | Sequence[float] | Mapping[str, float]
+Amounts: TypeAlias = float | Sequence[float] | Mapping[str, float]
+Key: TypeAlias = str | int | uuid.UUID
+Moment: TypeAlias = dt.date | str | float
 
 
 class Allocator:
     """Gives each request an arm, learns from reports, and never commits more than the budget.
 
-    Get one from `create` or `open`; `Allocator(database, clock=…)` is the same as `open`. Threads
-    may share it, and any number of processes may open the same database. Every change is committed
-    before its call returns.
+    Get one from `create` or `open`; `Allocator(database, clock=…, name=…, timeout=…)` is the same
+    as `open`. Threads may share it, and any number of processes may open the same database. Every
+    change is committed before its call returns.
     """
 
-    def __init__(self, database: PathLike, *, clock: Clock = time.time) -> None:
-        self._store = AllocatorStore(database, clock)
-        self._encoding = self._store.open()
-        self._replica = Replica(self._encoding.size)
+    def __init__(
+        self,
+        database: PathLike,
+        *,
+        clock: Clock = time.time,
+        name: str = "default",
+        timeout: float = 60,
+    ) -> None:
+        self._store = store = founding.open_store(founding.Place(database, name, timeout, clock))
+        self._replica, self._reporter, self._reader = Replica(store), Reporter(store), Reader(store)
+        self._decider = Decider(store, self._replica)
 
     @classmethod
     def create(
@@ -45,7 +60,7 @@ class Allocator:
         database: PathLike,
         *,
         arms: Sequence[str],
-        fallback: str,
+        fallback: str | None,
         budget: Amounts,
         most_cost: float | Mapping[str, Any],
         requests: int,
@@ -65,13 +80,22 @@ class Allocator:
         seed: int = 0,
         exist_ok: bool = False,
         clock: Clock = time.time,
+        name: str = "default",
+        timeout: float = 60,
+        limits: Sequence[Limit] = (),
+        targets: Sequence[Target] = (),
+        minimise: str | None = None,
+        holdout: float = 0.0,
+        holdout_by: str | None = None,
+        forget: Sequence[str] | str | bool = False,
     ) -> Self:
         """Set up a new allocator, and return it.
 
         ## Arguments
         - `database`: the path of a SQLite file, or `postgresql://user:password@host:5432/name`.
         - `arms`: the options' names.
-        - `fallback`: the arm that is given when nothing else fits. It must cost nothing.
+        - `fallback`: the arm that is given when nothing else fits. It must cost nothing. With
+          None, every request is served while any arm fits, and money is kept back for the rest.
         - `budget`: for each period, a number, or one for each resource:
           `{"euros": 900, "seats": 40}`.
         - `most_cost`: each arm's largest cost, which a decision reserves: `{"5 off": 5}`. With
@@ -86,7 +110,8 @@ class Allocator:
           free text, and those of codes that would be taken for numbers.
         - `expire_after`: how long a decision waits for its report, in seconds or as a `timedelta`.
         - `expired_cost`: what it then pays: `"most"`, its whole reservation, or `"zero"`.
-        - `expired_reward`: what it then earns. With None, the agent learns nothing from it.
+        - `expired_reward`: what it then earns. With None, no decision waits for its reward, and
+          one that has none teaches only its cost, if that was reported.
         - `exploration`: the share of requests that get an arm at random, so that the log can be
           judged later. By default it is a hundredth, and less for a very dear arm.
         - `agent`, `agent_params`: a registered agent that fits a table of requests, and its
@@ -96,7 +121,16 @@ class Allocator:
         - `seed`: seeds all random choices.
         - `exist_ok`: open an allocator that exists, so that every worker can run the same code. It
           keeps its own settings, with a warning if they differ.
-        - `clock`: a function that returns seconds since 1970, or a `datetime` with a time zone.
+        - `clock`: a function that returns seconds since 1970, or a `datetime` with a time zone. An
+          allocator that is made without one goes by the database's clock.
+        - `name`: tells apart the allocators of one database.
+        - `timeout`: the most seconds that a call waits, before it raises `StorageError`.
+        - `limits`: a list of `Limit`s, for each team, customer or arm.
+        - `targets`, `minimise`: `Target`s for each period, and the resource to use least of while
+          meeting them.
+        - `holdout`, `holdout_by`: the share of the customers who always get the fallback, for
+          `gain`; and the label that names a customer. Without one, each request is a customer.
+        - `forget`: features whose values are not stored, such as prompts; or True for all.
         """
         settings = read_settings(
             arms=arms,
@@ -113,122 +147,281 @@ class Allocator:
             agent=agent,
             agent_params=agent_params,
             seed=seed,
+            limits=limits,
+            targets=targets,
+            minimise=minimise,
+            holdout=holdout,
+            holdout_by=holdout_by,
         )
-        store = AllocatorStore(database, clock)
+        place = founding.Place(database, name, timeout, clock)
         named = {"features": features, "text": text, "categories": categories}
-        past = None if warm_start is None else Past(warm_start, settings.resources)
-        if past is not None and sample is None:
-            encoding = Encoding.fit(past.table, **past.described(named))
-        else:
-            encoding = Encoding.fit(None if sample is None else read_table(sample), **named)
-        limits.check_sizes(len(settings.arms), encoding.size)
-        lessons = None if past is None else past.lessons(settings.arms, encoding)
-        Replica(encoding.size).rehearse(settings)
-        is_new = store.create(settings, encoding, lessons)
-        store.database.close()
-        if not is_new and not exist_ok:
-            raise ValueError(
-                f"{store.database.address.label} already holds an allocator; "
-                "use Allocator.open(), or pass exist_ok=True."
-            )
-        allocator = cls(database, clock=clock)
+        draft = founding.Draft(settings, sample, named, warm_start, forget)
+        is_new = draft.create(place, exist_ok)
+        allocator = cls(database, clock=clock, name=name, timeout=timeout)
         if not is_new:
-            allocator._warn_if_other_than(settings)
+            with allocator._store.call() as call:
+                draft.compare(allocator._store, call)
         return allocator
 
     @classmethod
-    def open(cls, database: PathLike, *, clock: Clock = time.time) -> Self:
-        """Join the allocator in `database`, from any process. `clock` is as in `create`."""
-        return cls(database, clock=clock)
+    def open(
+        cls,
+        database: PathLike,
+        *,
+        clock: Clock = time.time,
+        name: str = "default",
+        timeout: float = 60,
+    ) -> Self:
+        """Join the allocator in `database`, from any process.
+
+        `clock`, `name` and `timeout` are as in `create`. A database of an earlier release is
+        migrated, which stops that release's workers.
+        """
+        return cls(database, clock=clock, name=name, timeout=timeout)
+
+    @classmethod
+    def restore(
+        cls,
+        backup: PathLike,
+        database: PathLike,
+        *,
+        name: str = "default",
+        replace: bool = False,
+        clock: Clock = time.time,
+        timeout: float = 60,
+    ) -> Self:
+        """Copy the allocator called `name` from a `backup` into a `database`, and return it.
+
+        With `replace`, it takes the place of one that is there, whose workers may go on running.
+        What was spent after the backup is then forgotten. `clock` and `timeout` are as in `create`.
+        """
+        founding.restore(backup, founding.Place(database, name, timeout, clock), replace)
+        return cls(database, clock=clock, name=name, timeout=timeout)
 
     def decide(
         self,
         features: Mapping[str, Any] | None = None,
-        key: str | int | uuid.UUID | None = None,
+        key: Key | None = None,
         *,
         exclude: Iterable[str] = (),
+        labels: Mapping[str, Key] | None = None,
+        most_cost: Mapping[str, Any] | None = None,
     ) -> Decision:
         """Choose an arm for a request, reserve its largest cost, and return a `Decision`.
 
-        `features` must name every feature, with None for a value that is not known. `exclude` rules
-        out arms for this request. A `key` that has been seen before gets its first decision again,
-        so a call is safe to repeat. Without one, a key is made.
+        ## Arguments
+        - `features`: every feature by name, with None for a value that is not known.
+        - `key`: your name for the request. One that has been seen before gets its first decision
+          again, so a call is safe to repeat. Without one, a key is made.
+        - `exclude`: arms that this request may not get.
+        - `labels`: whose request it is, such as `{"team": "search"}`. Limits and the holdout go by
+          them. They are stored, and are not features.
+        - `most_cost`: this request's own largest costs, for any of the arms: `{"large": 0.02}`, or
+          with several resources `{"large": {"dollars": 0.02}}`.
         """
-        key = uuid.uuid4().hex if key is None else limits.read_key(key)
-        values, context = self._encoding.read(features)
-        names = limits.read_exclusions(exclude)
-        store, is_agent_used = self._store, False
-        with store.database.lock:
-            if not self._replica.is_rehearsed:
-                self._replica.rehearse(self._settings())
-            try:
-                with store.writing() as journal:
-                    excluded = [journal.settings.removable(name) for name in names]
-                    if known := store.database.rows("decision", key=key):
-                        arm, probability = known[0]
-                    else:
-                        is_agent_used = True
-                        arm, probability = self._choose(journal, context, excluded)
-                        journal.record(key, arm, probability, values, context)
-            except BaseException:
-                if is_agent_used:
-                    self._replica.forget()
-                raise
-        return Decision(key, journal.settings.arms[arm], probability)
+        key = uuid.uuid4().hex if key is None else inputs.read_key(key)
+        request = features, inputs.read_exclusions(exclude), inputs.read_labels(labels), most_cost
+        self._replica.get_ready()
+        with self._store.call() as call:
+            decision, row = self._decider.decide(call, key, *request)
+            if row is not None:
+                self._reporter.remember(row)
+        return decision
 
-    def report(
-        self, key: str | int | uuid.UUID, reward: float, cost: Amounts | None = None
-    ) -> bool:
-        """Settle the decision under `key`, with the `reward` that it brought and its true `cost`.
+    def report(self, key: Key, reward: float | None = None, cost: Amounts | None = None) -> bool:
+        """Give the `reward` that the decision under `key` brought, its true `cost`, or both.
 
-        Without a `cost`, it pays all that was reserved. It returns True; or False, changing
-        nothing, if the decision has been reported before.
+        Either may come alone, and the other later or never. A reward that comes before any cost
+        pays all that was reserved, until a cost is reported. It returns True; or False, changing
+        nothing, if that has been reported before.
         """
-        key, reward = limits.read_key(key), limits.read_amount("reward", reward)
-        with self._store.writing() as journal:
-            is_counted = journal.report(key, reward, cost)
-        self._replica.own_lesson = journal.lesson
-        return is_counted
+        with self._store.call() as call:
+            return self._reporter.report(call, Outcome.read(key, reward, cost))
 
-    def status(self) -> Status:
-        """The present period's spending, as a `Status`. It writes nothing."""
-        with self._store.reading() as journal:
-            return status_of(journal.settings, journal.books)
+    def amend(self, key: Key, reward: float | None = None, cost: Amounts | None = None) -> bool:
+        """Correct the `reward` or the `cost` under `key`, in the books and in what was learnt.
 
-    def log(self) -> pd.DataFrame:
+        The log keeps the earlier figures. It returns False if nothing differs.
+        """
+        with self._store.call() as call:
+            return self._reporter.report(call, Outcome.read(key, reward, cost), is_amendment=True)
+
+    def decide_many(
+        self,
+        requests: Any,
+        key: str = "key",
+        *,
+        labels: Sequence[str] | str = (),
+        exclude: Any = None,
+        most_cost: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Plan a table of requests as a whole, and record all its decisions or none.
+
+        It returns each row's `key`, `arm` and `probability`, in the rows' order and with their
+        index. A row whose key has been seen before gets its first decision again.
+
+        ## Arguments
+        - `requests`: a DataFrame with a column for each feature. It may have others.
+        - `key`, `labels`: the column of the keys, and those of the labels.
+        - `exclude`: a DataFrame of flags, with a column for each arm that some rows may not get.
+        - `most_cost`: as in `decide`, with a number, a column's name or a Series for each amount.
+        """
+        batch = Batch(requests, key, labels, exclude, most_cost)
+        self._replica.get_ready()
+        with self._store.call(is_bulk=True) as call:
+            return batch.decide(self._store, self._replica, call)
+
+    def report_many(self, outcomes: Any) -> pd.Series:
+        """Make all the reports of a DataFrame, or none. It returns what `report` would for each.
+
+        `outcomes` has a column `key`, and `reward` or `cost` or both; with several resources,
+        `cost|<resource>` for each. An empty cell is not reported.
+        """
+        index, reports = read_outcomes(outcomes, self._store.terms.settings.resources)
+        with self._store.call(is_bulk=True) as call:
+            counted = self._reporter.report_many(call, reports)
+            self._replica.spare_others(call, sum(counted))
+            return pd.Series(counted, index, bool, "counted")
+
+    def explain(self, key: Key) -> pd.DataFrame:
+        """Why the decision under `key` went as it did: a DataFrame with a row for each arm.
+
+        As things stood then, it has the expected `reward` and `cost`, the `price` of a unit of
+        cost, the arm's `chance`, why it was `ruled_out` if it was, and whether it was `given`.
+        """
+        key, store = inputs.read_key(key), self._store
+        with store.call() as call:
+            books, _, (found,) = store.look(call, lambda *_: [store.schema["reasons"](key=key)])
+            return reasons.explained(books.settings, *(found[0] if found else refuse_unknown(key)))
+
+    def status(self, labels: Mapping[str, Key] | None = None) -> Status:
+        """The present period's figures, as a `Status`. It writes nothing.
+
+        `labels`, such as `{"customer": 81}`, picks one account of each limit that goes by them.
+        """
+        return self._reader.status(self._store.call(), inputs.read_labels(labels))
+
+    def log(self, since: Moment | None = None, until: Moment | None = None) -> pd.DataFrame:
         """A DataFrame with a row for each decision, in order. `offline.read_log` takes it as it is.
 
         Its columns are `key`, `arm`, `probability`, `reward`, `cost` (or `cost|<resource>` for each
-        of several), the features, `decided_at` and `settled_by`. The reward and cost of a pending
-        decision are NaN.
+        of several), the features, `decided_at` and `settled_by`. What is not known yet is NaN.
+        Where there are any, it also has `label|<name>`, `held_out`, `outlier` and `amendments`.
+
+        It holds the decisions from `since` and before `until`. A date, or a time without a zone,
+        is in the allocator's zone.
         """
-        return history.read_log(self._store, self._encoding)
+        call, books, pages = self._reading("log", since, until)
+        return LogWriter(self._store, call, books, has_all_flags=False).frame(pages)
+
+    def export_log(
+        self, path: PathLike, since: Moment | None = None, until: Moment | None = None
+    ) -> int:
+        """Write `log(since, until)` to the Parquet file at `path`, in flat memory.
+
+        It returns the number of rows.
+        """
+        call, books, pages = self._reading("log", since, until)
+        return LogWriter(self._store, call, books, has_all_flags=True).write(path, pages)
+
+    def gain(self, since: Moment | None = None, until: Moment | None = None) -> Estimate:
+        """The reward and cost over the holdout's, for one request, as an `offline.Estimate`.
+
+        Its 95% intervals allow for customers who recur. `since` and `until` are as in `log`.
+        """
+        estimate = gain(*self._reading("outcomes", since, until)[1:])
+        for note in estimate.notes:
+            warnings.warn(note, stacklevel=2)
+        return estimate
 
     def add_arm(self, name: str, most_cost: Amounts) -> None:
         """Offer a new arm, `name`, bring back a dropped one, or change an arm's `most_cost`."""
-        with self._store.writing() as journal:
-            settings = journal.settings.with_arm(name, most_cost)
-            limits.check_sizes(len(settings.arms), self._encoding.size)
-            journal.revise(settings)
+        with self._store.call() as call:
+            upkeep.change_settings(self._store, call, lambda old: old.with_arm(name, most_cost))
 
     def drop_arm(self, name: str) -> None:
         """Stop giving the arm called `name`. Its pending decisions can still be reported."""
-        with self._store.writing() as journal:
-            journal.revise(journal.settings.without_arm(name))
+        with self._store.call() as call:
+            upkeep.change_settings(self._store, call, lambda old: old.without_arm(name))
 
     def set_budget(self, budget: Amounts) -> None:
-        """Change the `budget` of this period, and of those that follow."""
-        with self._store.writing() as journal:
-            journal.revise(settings := journal.settings.with_budget(budget))
-            parts = zip(journal.books.free(settings), settings.slack, strict=True)
-            if not all(fits(0.0, free, slack) for free, slack in parts):
-                journal.cautions.append(
+        """Change the `budget` of this period and of those that follow, for any of the resources."""
+        with self._store.call() as call:
+            books = upkeep.change_settings(self._store, call, lambda old: old.with_budget(budget))
+            parts = zip(books.free(), books.settings.budget, strict=True)
+            if not all(fits(0.0, free, ROUNDING * total) for free, total in parts):
+                call.cautions.append(
                     "The new budget is below what is already spent and reserved, "
                     "so only free arms are given until there is room again."
                 )
 
+    def set_limit(self, limit: Limit) -> None:
+        """Change the amounts of the `limit` that has this one's resource, label, arms and period.
+
+        If there is none, it is added, and counts the decisions from now on.
+        """
+        with self._store.call() as call:
+            upkeep.change_settings(self._store, call, lambda old: old.with_limit(limit))
+
+    def refit(
+        self,
+        sample: Any = None,
+        *,
+        features: Sequence[str] | str | None = None,
+        text: Sequence[str] | str | None = None,
+        categories: Sequence[str] | str | None = None,
+    ) -> None:
+        """Encode the features afresh, and teach the agent the log again. Workers go on meanwhile.
+
+        The `sample` is by default the latest 10,000 requests. The features stay the same, unless
+        `features`, `text` or `categories` name others, as in `create`.
+        """
+        named = {"features": features, "text": text, "categories": categories}
+        with self._store.call(is_bulk=True) as call:
+            upkeep.refit(self._store, call, sample, named)
+
+    def repair_clock(self) -> int:
+        """Undo what a clock that ran ahead has done, and return how many decisions that changes.
+
+        Decisions that are dated in the future count against the present period, and those that
+        expired too soon are pending again.
+        """
+        with self._store.call(is_bulk=True) as call:
+            return upkeep.repair_clock(self._store, call)
+
+    def backup(self, path: PathLike) -> None:
+        """Copy the allocator as it stands to a SQLite file at `path`, while its workers go on."""
+        founding.back_up(self._store, path)
+
+    def archive(self, path: PathLike, until: Moment) -> int:
+        """Move the settled decisions from before `until` to a new Parquet file at `path`.
+
+        It returns their number. The books and the agent stay as they are, but the keys are free
+        again, and can no longer be reported or explained.
+        """
+        if (end := self._moment("until", until)) is None:
+            raise ValueError("archive needs until, such as status().start; give it.")
+        with self._store.call(is_bulk=True) as call:
+            return upkeep.archive(self._store, self._replica, call, path, end)
+
+    def erase(
+        self,
+        features: Sequence[str] | str | bool = True,
+        *,
+        until: Moment | None = None,
+        keys: Iterable[Key] | Key | None = None,
+    ) -> int:
+        """Erase the stored values of some `features`, or of all, and count the decisions changed.
+
+        It takes all decisions, or those from before `until`, or those with these `keys`. Their
+        encoded features stay, for the agent.
+        """
+        chosen = None if keys is None else inputs.read_keys(keys)
+        with self._store.call(is_bulk=True) as call:
+            return upkeep.erase(self._store, call, features, self._moment("until", until), chosen)
+
     def close(self) -> None:
-        """Let go of the connection. A later call makes a new one."""
+        """Let go of the connections. A later call makes a new one."""
         self._store.database.close()
 
     def __enter__(self) -> Self:
@@ -240,27 +433,12 @@ class Allocator:
     def __repr__(self) -> str:
         return f"<Allocator at {self._store.database.address.label}>"
 
-    def _settings(self) -> Settings:
-        with self._store.reading() as journal:
-            return journal.settings
+    def _moment(self, name: str, given: Moment | None) -> float | None:
+        return read_moment(name, given, self._store.terms.settings.timezone)
 
-    def _choose(self, journal: Journal, context: Array, excluded: list[int]) -> tuple[int, float]:
-        settings, books = journal.settings, journal.books
-        arms = pacing.fitting_arms(settings, books, excluded)
-        budget, left = pacing.budget_to_plan(settings, books), pacing.requests_left(settings, books)
-        open_arms = [settings.fallback] if pacing.is_blindly_ahead(settings, books, left) else arms
-        shown = pacing.budget_to_show(settings, books, budget, left)
-        learner = self._replica.current(journal, (shown, left))
-        favourite = learner.choose(context, open_arms, books.pending)
-        pace = [amount / left for amount in budget]
-        floors = exploring.floors(settings.exploration, arms, learner.mean_costs(), pace)
-        return exploring.draw(favourite, floors, settings.seed, books.decisions + 1)
-
-    def _warn_if_other_than(self, wanted: Settings) -> None:
-        stored = asdict(self._settings())
-        if names := [name for name, value in asdict(wanted).items() if value != stored[name]]:
-            warnings.warn(
-                f"The allocator exists, and keeps its own {', '.join(names)}; "
-                "change it with set_budget(), add_arm() and drop_arm(), or use a new database.",
-                stacklevel=3,
-            )
+    def _reading(
+        self, statement: str, since: Moment | None, until: Moment | None
+    ) -> tuple[Call, Books, Iterator[list[Any]]]:
+        call = self._store.call(is_bulk=True)
+        books, span = self._store.look(call)[0], (self._moment("since", since), self._moment("until", until))
+        return call, books, self._store.pages(call, statement, books, *span)

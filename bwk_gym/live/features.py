@@ -5,6 +5,7 @@ import functools
 import json
 import math
 import numbers
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Self
@@ -17,12 +18,16 @@ from bwk_gym.data.features.encoder import FeatureEncoder, Part, table_columns
 from bwk_gym.data.reading.cells import as_cells
 from bwk_gym.data.reading.numerals import FLAGS, is_blank
 from bwk_gym.data.reading.parsing import Style, parse
+from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
-from bwk_gym.live import limits
+from bwk_gym.live import inputs
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
 LOG_COLUMNS = ("key", "arm", "probability", "reward", "cost", "decided_at", "settled_by")
+ROLES = {"numbers": "features", "dates": "features", "categories": "categories", "text": "text"}
+FORGOTTEN = False
+"""What is stored in place of a value that is not to be kept. No feature has it for a value."""
 _WANTED = {
     "numbers": "a finite number",
     "categories": "text or a number",
@@ -77,21 +82,60 @@ class Encoding:
     def size(self) -> int:
         return len(self.encoder.means)
 
-    def read(self, request: Any) -> tuple[str, Array]:
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return [part.name for part in self.encoder.parts]
+
+    @functools.cached_property
+    def places(self) -> list[slice]:
+        """Of each part among the encoded features."""
+        ends = np.cumsum([0, *map(len, self.encoder.kept)]).tolist()
+        return [*map(slice, ends, ends[1:])]
+
+    def named(self, argument: str, names: Any) -> list[str]:
+        """Features by name, or all of them for True. A list's name stands for all its entries."""
+        if isinstance(names, bool) or names is None:
+            return self.names if names else []
+        found = []
+        for name in [names] if isinstance(names, str) else names:
+            entries = [own for own in self.columns if own.startswith(f"{name}[")]
+            found += entries or [checks.one_of(f"feature in {argument}", name, self.columns)]
+        return found
+
+    def read_many(self, frame: pd.DataFrame, forget: Collection[str]) -> tuple[list[str], Array]:
+        """As `read` for each row. Columns that are not features are left alone."""
+        given = {str(name).strip(): column for name, column in frame.items()}
+        stored, columns, sizes = [], [], np.zeros(len(frame))
+        for part, style in zip(self.encoder.parts, self.styles, strict=True):
+            values = _plain_column(part, style, _column_of(given, part.name))
+            stored.append([FORGOTTEN] * len(values) if part.name in forget else values)
+            columns.append(values if _is_text(part) else np.array(values, float))
+            sizes += [len(value.encode()) for value in values] if _is_text(part) else 8
+        _check_bytes(int(sizes.max(initial=0)))
+        texts = [*map(_json, zip(*stored, strict=True))] if stored else ["[]"] * len(frame)
+        return texts, self.encoder.encode(columns, len(frame))
+
+    def read(self, request: Any, forget: Collection[str] = ()) -> tuple[str, Array]:
         """The request's values as JSON, for the log, and its encoded features."""
         given, parts = self._by_name({} if request is None else request), self.encoder.parts
         values = [_plain(p, s, given[p.name]) for p, s in zip(parts, self.styles, strict=True)]
-        size = sum(len(value.encode()) if isinstance(value, str) else 8 for value in values)
-        if size > limits.MOST_REQUEST_BYTES:
-            raise ValueError(
-                f"The request has {size:,} bytes, past the limit of "
-                f"{limits.MOST_REQUEST_BYTES:,}; shorten its text."
-            )
+        _check_bytes(sum(len(value.encode()) if isinstance(value, str) else 8 for value in values))
         columns = [
             [value] if isinstance(value, str) else np.array([math.nan if value is None else value])
             for value in values
         ]
-        return json.dumps(values), self.encoder.encode(columns, 1)[0]
+        return self.written(values, forget), self.encoder.encode(columns, 1)[0]
+
+    def written(self, values: Sequence[Any], forget: Collection[str]) -> str:
+        if forget:
+            pairs = zip(self.names, values, strict=True)
+            values = [FORGOTTEN if name in forget else value for name, value in pairs]
+        return _json(values)
+
+    def values(self, stored: str | None) -> dict[str, Any]:
+        """Those that were kept, by name."""
+        pairs = zip(self.names, json.loads(stored), strict=True) if stored else ()
+        return {name: value for name, value in pairs if value is not FORGOTTEN}
 
     def _by_name(self, request: Any) -> dict[str, Any]:
         if not hasattr(request, "items"):
@@ -119,9 +163,65 @@ class Encoding:
         return given
 
 
+_json = json.JSONEncoder(check_circular=False).encode
+
+
+def _is_text(part: Part) -> bool:
+    return part.kind in ("categories", "text")
+
+
+def _check_bytes(size: int) -> None:
+    if size > inputs.MOST_REQUEST_BYTES:
+        raise ValueError(
+            f"The request has {size:,} bytes, past the limit of "
+            f"{inputs.MOST_REQUEST_BYTES:,}; shorten its text."
+        )
+
+
+def _column_of(given: dict[str, Any], name: str) -> Any:
+    """The sample's lists became a column for each entry."""
+    if name not in given and (whole := name.rpartition("[")[0]) in given:
+        column = given.pop(whole)
+        table = read_table(pd.DataFrame({"row": "a row", whole: column.to_numpy()}))
+        for place, entry in enumerate(table.names[1:], 1):
+            given[entry] = pd.Series(table.numbers(place), column.index)
+    if name not in given:
+        raise ValueError(f"The table lacks the feature {name!r}. {checks.choices(name, given)}")
+    return given[name]
+
+
+def _plain_column(part: Part, style: Style, column: Any) -> list[Any]:
+    kinds = pd.api.types
+    if part.kind == "numbers" and kinds.is_any_real_numeric_dtype(column):
+        numbers = column.to_numpy(float, na_value=math.nan)
+        if not np.isinf(numbers).any():
+            return list(np.where(np.isnan(numbers), None, numbers).tolist())  # type: ignore[call-overload]
+    # Where types are mixed, 1 and True would be taken for one value.
+    is_mixed = kinds.infer_dtype(column).startswith("mixed")
+    codes, distinct = (np.arange(len(column)), column) if is_mixed else pd.factorize(column)
+    plain = []
+    for code, value in enumerate(distinct):
+        try:
+            plain.append(_plain(part, style, value))
+        except ValueError as error:
+            raise ValueError(f"Row {column.index[(codes == code).argmax()]!r}: {error}") from None
+    plain.append(_plain(part, style, None))
+    return [plain[code] for code in codes.tolist()]
+
+
+def plain_or_missing(part: Part, style: Style, stored: Any) -> str | float | None:
+    """From a value that was stored for a part of the same name, which may be of another kind."""
+    try:
+        return stored if part.kind == "dates" and type(stored) is float else _plain(part, style, stored)
+    except ValueError:
+        return _plain(part, style, None)
+
+
 def _plain(part: Part, style: Style, value: Any) -> str | float | None:
     """Text for categories and free text; otherwise a number, or None where it is missing."""
-    is_text = part.kind in ("categories", "text")
+    is_text = _is_text(part)
+    if type(value) in (int, float) and part.kind == "numbers" and abs(value) < 1e300:
+        return float(value)
     try:
         if pd.api.types.is_scalar(value) and pd.isna(value):
             return "" if is_text else None
@@ -152,7 +252,7 @@ def _text(value: Any, levels: Any) -> str:
 
 
 def _number(value: Any, style: Style) -> float:
-    if isinstance(value, str) and len(value) <= limits.LONGEST_NAME:
+    if isinstance(value, str) and len(value) <= inputs.LONGEST_NAME:
         value = _parsed(value, style)
     if not isinstance(value, numbers.Real | Decimal | np.bool_) or not math.isfinite(value):
         raise ValueError

@@ -8,9 +8,9 @@ import numpy as np
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.reading.labels import search_label
 from bwk_gym.data.reading.reader import read_table
-from bwk_gym.live import limits
-from bwk_gym.live.features import Encoding, is_log_column
-from bwk_gym.live.history import ROLES, cost_columns
+from bwk_gym.live import inputs
+from bwk_gym.live.features import ROLES, Encoding, is_log_column
+from bwk_gym.live.policy.reasons import cost_columns
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 
@@ -30,9 +30,9 @@ class Past:
             self._names = table.text(table.find("arm"))
             columns = map(table.find, ["reward", *cost_columns(resources)])
             self._outcomes = np.column_stack([table.numbers(column) for column in columns])
-        if (self._outcomes[:, 1:] < 0).any() or (abs(self._outcomes) > limits.LARGEST_AMOUNT).any():
+        if (self._outcomes[:, 1:] < 0).any() or (abs(self._outcomes) > inputs.LARGEST_AMOUNT).any():
             raise ValueError(
-                f"warm_start has a negative cost, or an amount beyond {limits.LARGEST_AMOUNT:g}; "
+                f"warm_start has a negative cost, or an amount beyond {inputs.LARGEST_AMOUNT:g}; "
                 "correct it."
             )
 
@@ -54,7 +54,7 @@ class Past:
         }
         known = {name: place for name, place in found.items() if place is not None}
         places = np.array([known.get(name, -1) for name in self._names])
-        if strangers := sorted(set(self._names) - set(known)):
+        if strangers := sorted(set(self._names) - set(known) - {""}):
             complaint = f"warm_start has the arm {checks.show(strangers[0])}, which is not in arms"
             if (places < 0).all():
                 raise ValueError(f"{complaint}. {checks.choices(strangers[0], arms)}")

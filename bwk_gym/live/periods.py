@@ -1,6 +1,8 @@
-"""The clock, and the days, weeks and months of a time zone."""
+"""The clock, and the periods of a time zone, from minutes to months."""
 
 import datetime as dt
+import numbers
+import time
 import zoneinfo
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -10,7 +12,12 @@ from bwk_gym.support import checks
 Clock: TypeAlias = Callable[[], float | dt.datetime]
 
 PERIODS = ("day", "week", "month")
+SHORT_PERIODS = {"minute": 60, "hour": 3600}
 _YEAR_3000 = 32_503_680_000
+
+
+def is_real(clock: Clock, default: Clock = time.time) -> bool:
+    return clock is default
 
 
 def read_clock(clock: Clock) -> float:
@@ -25,6 +32,20 @@ def read_clock(clock: Clock) -> float:
             "clock must be a function that returns seconds since 1970, or a datetime with a time "
             f"zone; it gave {checks.show(now)}."
         ) from None
+
+
+def read_moment(name: str, value: Any, timezone: str) -> float | None:
+    """Seconds since 1970. A date, or a time without a zone, is in the allocator's zone."""
+    if value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
+        return None if value is None else checks.number(name, value, 0, _YEAR_3000)
+    try:
+        moment = dt.datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a datetime, a date, or text such as 2024-01-31T12:00; "
+            f"not {checks.show(value)}."
+        ) from None
+    return moment.replace(tzinfo=moment.tzinfo or read_zone(timezone)).timestamp()
 
 
 def read_zone(name: Any) -> dt.tzinfo:
@@ -44,6 +65,10 @@ def period_around(now: float, period: str, timezone: str) -> tuple[float, float]
     23.0
     """
     zone = read_zone(timezone)
+    if length := SHORT_PERIODS.get(period):
+        offset = dt.datetime.fromtimestamp(now, zone).utcoffset() or dt.timedelta()
+        start = int(now) - (int(now) + offset.total_seconds()) % length
+        return start, start + length
     first = dt.datetime.fromtimestamp(now, zone).date()
     first -= dt.timedelta({"day": 0, "week": first.weekday(), "month": first.day - 1}[period])
     while True:

@@ -1,14 +1,11 @@
 """What an allocator answers."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
-from bwk_gym.live import pacing
-from bwk_gym.live.books import Books
-from bwk_gym.live.periods import read_zone
-from bwk_gym.live.settings import Settings
 from bwk_gym.support.aliases import Array
 
 
@@ -18,8 +15,8 @@ class Decision:
 
     key: str
     """What to give to `report`."""
-    arm: str
-    """The name of the arm to give."""
+    arm: str | None
+    """The name of the arm to give. It is None only where there is no fallback, and no arm fits."""
     probability: float
     """The chance that this arm had of being given."""
 
@@ -54,26 +51,40 @@ class Status:
     """When the period began."""
     end: dt.datetime | None
     """When it ends, or None for a campaign."""
+    requests: int = 0
+    """How many requests this period has had."""
+    refused: int = 0
+    """How many of them got no arm."""
+    by_arm: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each arm in this period: how often it was `given`, its `share` of the requests, how many
+    `rewards` are known, their `mean_reward`, and what it has `spent` of each resource. `pending` is
+    over all periods.
+    """
+    limits: tuple[dict[str, Any], ...] = ()
+    """For each `limit`: the label that it is `per`, the `end` of its period, and its `accounts`,
+    which give each value of the label its `amount`, what is `used` and what is `remaining`. It
+    lists at most 100, and says if it `has_more`. A limit without a label has one account, `""`.
+    """
+    targets: tuple[dict[str, Any], ...] = ()
+    """For each `target`: its `level`, what this period has `attained`, and whether that has `met`
+    it. Rewards that are not known count at their arm's mean.
+    """
+    outliers: int = 0
+    """How many rewards, over all periods, lie far outside all the others."""
+    drift: dict[str, str] = field(default_factory=dict)
+    """For each feature in which the latest 500 requests differ from the sample, how they do."""
+    warnings: tuple[str, ...] = ()
+    """A sentence for each thing that needs a person: outliers, drift, or a clock."""
 
+    def to_dict(self) -> dict[str, Any]:
+        """All the fields as plain JSON. Arrays become dictionaries by resource, and times text."""
+        return {each.name: self._plain(getattr(self, each.name)) for each in fields(self)}
 
-def status_of(settings: Settings, books: Books) -> Status:
-    zone, budget = read_zone(settings.timezone), np.array(settings.budget)
-    seen = books.decisions - books.earlier_decisions
-    left = max(settings.requests - seen, 0.0)
-    if books.end is not None:
-        left = books.traffic.to_come(books.progress)
-    return Status(
-        resources=tuple(settings.resources),
-        budget=budget,
-        spent=np.maximum(books.spent, 0.0)[:, 0],
-        reserved=np.maximum(books.reserved, 0.0)[:, 0],
-        remaining=np.maximum(books.free(settings), 0.0),
-        expected=np.array(pacing.expected_spend(books)),
-        pace=budget * seen / max(seen + left, 1),
-        decisions=books.decisions,
-        pending=sum(books.pending),
-        requests_left=round(left),
-        arms=tuple(settings.arms[arm] for arm in settings.offered),
-        start=dt.datetime.fromtimestamp(books.start, zone),
-        end=None if books.end is None else dt.datetime.fromtimestamp(books.end, zone),
-    )
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return dict(zip(self.resources, value.tolist(), strict=True))
+        if isinstance(value, dict):
+            return {name: self._plain(part) for name, part in value.items()}
+        if isinstance(value, tuple):
+            return [self._plain(part) for part in value]
+        return value.isoformat() if isinstance(value, dt.datetime) else value

@@ -1,53 +1,106 @@
 """How many requests a period still has to bring, from the user's guess and what has come."""
 
-from dataclasses import dataclass
+import bisect
+import functools
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
-SLICES = 24
+import numpy as np
+
+from bwk_gym.support.aliases import Array
+
+STEPS = 48
 # The forecast counts for as much as this share of a period's traffic.
 _FORECAST_WORTH = 0.02
 # The weight of the latest period in the shape of the next.
 _RECENCY = 0.7
+# Traffic that takes about this share of the period, or less, is a burst.
+_BRIEF = 0.08
+# A burst is planned to end early by this share, and by so many of its usual errors, up to a limit.
+_EARLY, _ERRORS_EARLY, _MOST_EARLY = 0.02, 1.5, 0.3
+# So few requests say nothing of the shape.
+_FEW = 50
 
 
-@dataclass
+@dataclass(frozen=True)
 class Traffic:
     """Times here are shares of the period, from 0 to 1."""
 
-    forecast: list[float]
-    """The requests expected in each equal slice of the period."""
-    seen: list[int]
-    since: float
+    total: float
+    times: list[float]
+    """When each of `STEPS` equal shares of the requests begins, and when the last ends. Slices of
+    time would blur a burst, and so would an average of two bursts that come at different hours.
+    """
+    since: float = 0.0
     """When counting began, which in the first period is not its start."""
+    error: float | None = None
+    """By what share `total` usually misses. It is None for the user's guess."""
 
     @classmethod
-    def guessed(cls, requests: int, since: float) -> Self:
-        return cls([requests / SLICES] * SLICES, [0] * SLICES, since)
+    def guessed(cls, requests: float, since: float = 0.0) -> Self:
+        return cls(requests, np.linspace(0, 1, STEPS + 1).tolist(), since)
 
-    def count(self, now: float) -> None:
-        self.seen[min(int(now * SLICES), SLICES - 1)] += 1
+    @functools.cached_property
+    def burstiness(self) -> float:
+        """1 where all requests come at once, and next to 0 where they take a third of the time."""
+        return math.exp(-_busy_time(self.times) / _BRIEF)
 
-    def to_come(self, now: float) -> float:
-        return max(sum(self.forecast) - self._forecast_by(now), 0.0) * self._correction(now)
+    def to_come(self, now: float, seen: int, batch: int = 0) -> float:
+        """After those `seen`, and after a `batch` that is at hand.
 
-    def renewed(self) -> Self:
-        """For the next period: the level that this one had, and most of its shape."""
-        level = self._correction(1.0)
-        forecast = [level * expected for expected in self.forecast]
-        for place, seen in enumerate(self.seen):
-            if place >= self.since * SLICES:
-                forecast[place] += _RECENCY * (seen - forecast[place])
-        least = max(sum(forecast), 1.0) / SLICES / 100
-        return type(self)([round(max(each, least), 4) for each in forecast], [0] * SLICES, 0.0)
+        Steady traffic is placed in the forecast by the clock. A burst or a batch may come early or
+        late, so it is placed by its count.
+        """
+        is_refuted = self.error is not None and seen > 2 * self.total
+        if is_refuted and (self.burstiness > 0.5 or self.total < _FEW):
+            return self.guessed(self.total).to_come(now, seen, batch)
+        early = _EARLY + _ERRORS_EARLY * max(self.error or 0.0, self.total**-0.5)
+        total = self.total * (1 - self.burstiness * min(early, _MOST_EARLY))
+        leeway, missed = max(self.burstiness / 2, batch / total), self._share_by(self.since, False)
+        counted = missed + (seen + batch) / total
+        done = min(max(counted, self._share_by(now - leeway)), self._share_by(now + leeway))
+        if batch:  # What used to come at one moment is this batch, whatever its size is today.
+            step = min(int((missed + seen / total) * STEPS + 1), STEPS)
+            moment = self.times[step]
+            if step < STEPS and self.times[step + 1] - moment < 1e-9:
+                done = max(done, self._share_by(moment + 1e-9))
+        left = total * (1 - done) * self._level(seen + batch, total * max(done - missed, 0.0))
+        return left if left >= batch / 2 else 0.0
 
-    def _forecast_by(self, now: float) -> float:
-        place = min(int(now * SLICES), SLICES - 1)
-        return sum(self.forecast[:place]) + (now * SLICES - place) * self.forecast[place]
+    def renewed(self, seen: int, arrivals: Array) -> Self:
+        """For the next period, from when each of `STEPS` shares of this one's requests came."""
+        if len(arrivals) == 0:
+            return replace(self, since=0.0)
+        total, times = float(seen), np.sort(arrivals).clip(self.since, 1)
+        if self.since and _busy_time(times) > 4 * _BRIEF * (1 - self.since):
+            # Steady traffic went on before counting began.
+            missed = self.total * self.since * self._level(seen, self.total * (1 - self.since))
+            counts, total = [0, *np.linspace(missed, missed + seen, STEPS + 1)], seen + missed
+            times = np.interp(np.linspace(0, total, STEPS + 1), counts, [0, *times])
+        error = 0.0
+        if self.error is not None:
+            error = (self.error + abs(math.log(total / self.total))) / 2
+            # A period with far fewer requests than the other has little to say about the shape.
+            weight = _RECENCY * total / (_RECENCY * total + (1 - _RECENCY) * self.total)
+            times = weight * times + (1 - weight) * np.array(self.times)
+        return type(self)(total, times.tolist(), 0.0, error)
 
-    def _correction(self, now: float) -> float:
-        seen, expected = sum(self.seen), self._forecast_by(now) - self._forecast_by(self.since)
-        worth = _FORECAST_WORTH * sum(self.forecast)
+    def _share_by(self, moment: float, is_inclusive: bool = True) -> float:
+        times = self.times
+        step = (bisect.bisect_right if is_inclusive else bisect.bisect_left)(times, moment)
+        if not 0 < step <= STEPS:
+            return float(step > 0)
+        return (step - (times[step] - moment) / (times[step] - times[step - 1])) / STEPS
+
+    def _level(self, seen: float, expected: float) -> float:
+        worth = _FORECAST_WORTH * self.total
         if seen >= expected:
             return (seen + worth) / (expected + worth)
         # A plain average with a guess that is many times too high would stay too high for long.
         return float(((seen + 1) / (expected + 1)) ** (expected / (expected + worth)))
+
+
+def _busy_time(times: list[float] | Array) -> float:
+    """The least share of the period that holds nine tenths of the requests."""
+    return float(np.sort(np.diff(times))[: STEPS * 9 // 10].sum())

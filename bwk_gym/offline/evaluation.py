@@ -35,7 +35,7 @@ class Estimate:
     effective_sample_size: float
     """How many rows, all given the policy's arm, would tell as much as the log does."""
     method: str
-    """The method that was used: `"dr"`, `"ips"` or `"snips"`."""
+    """The method that was used: `"dr"`, `"ips"` or `"snips"`; or a live `"holdout"`."""
     notes: tuple[str, ...] = field(repr=False)
     """Reasons to doubt the estimate, each of which was also a warning."""
 

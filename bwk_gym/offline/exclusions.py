@@ -21,6 +21,15 @@ def read_exclusions(
         return True
     is_frame = isinstance(people, pd.DataFrame)
     count, index = (len(people), people.index) if is_frame else (len(table), None)
+    allowed = allowed_arms(given, count, index, arms, fallback)
+    return allowed[table.row_numbers - 1] if is_frame else allowed
+
+
+def allowed_arms(
+    given: Any, count: int, index: Any, arms: Sequence[str], fallback: str | None
+) -> Any:
+    """(count, K) flags, for the rows of a DataFrame with that `index`."""
+    given = {} if given is None else given
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     if not isinstance(given, pd.DataFrame | Mapping):
@@ -33,9 +42,9 @@ def read_exclusions(
         place = search_label(arms, name)
         arm = arms.index(checks.one_of("arm in exclude", name, arms)) if place is None else place
         allowed[:, arm] &= ~_flags(name, flags, count, index)
-    if not allowed[:, arms.index(fallback)].all():
+    if fallback is not None and not allowed[:, arms.index(fallback)].all():
         raise ValueError(f"Nobody can be excluded from {fallback!r}; leave those rows out instead.")
-    return allowed[table.row_numbers - 1] if is_frame else allowed
+    return allowed
 
 
 def _flags(name: Any, flags: Any, count: int, index: Any) -> Any:

@@ -51,9 +51,12 @@ def blur_at(place: int, blur: float) -> float:
 
 @kernel
 def remember(table: Array, outcomes: Array, mask: Mask) -> None:
+    """A closed arm is kept as a skip; or, where the mask has none, as one that is never best."""
     for arm in range(len(table)):
         for index in range(table.shape[1]):
             table[arm, index] = outcomes[arm, index] if mask[arm] else 0.0
+        if not mask[arm] and len(mask) == len(table):
+            table[arm, 0] = -np.inf
 
 
 class RecentRequests(Ring):
@@ -63,7 +66,7 @@ class RecentRequests(Ring):
         fitting = max(_MOST_NUMBERS_KEPT // (n_arms * (1 + n_resources)), _FEWEST_KEPT)
         super().__init__(min(size, fitting) if n_resources else 1, n_arms, 1 + n_resources)
 
-    def solve(self, pace: Array, prices: Array, blur: float) -> None:
+    def solve(self, pace: Array, prices: Array, blur: float, can_skip: bool = True) -> None:
         """Move `prices` to the least at which these requests would spend no more than `pace`.
 
         A negative pace may be out of reach, and then gets a very high price.
@@ -72,18 +75,29 @@ class RecentRequests(Ring):
             raise ValueError("The budget needs one number for each resource; check its shape.")
         # The earlier half of all requests were judged by beliefs that have since been corrected.
         span = min((self.count + 1) // 2, self.filled)
-        _solve(self.rows, self.count - span, span, pace, prices, blur)
+        solve_prices(self.rows, self.count - span, span, pace, prices, blur, can_skip, 1.016)
 
 
 @kernel
-def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blur: float) -> None:
+def solve_prices(
+    tables: Array,
+    first: int,
+    span: int,
+    pace: Array,
+    prices: Array,
+    blur: float,
+    can_skip: bool,
+    close_ratio: float,
+) -> None:
     """Coordinate descent on the dual of the fluid LP: it bisects for each price in turn."""
     size, n_arms, _ = tables.shape
-    everything, blurred = np.ones(n_arms + 1, np.int8), np.empty(len(prices))
+    everything, blurred = np.ones(n_arms + can_skip, np.int8), np.empty(len(prices))
     spent, is_known = np.empty(len(prices)), False
     for r in range(len(prices)):
         low, high, step = -1.0, np.inf, 1.015
         most = DEFICIT_PRICE * _first_price(tables, r) if pace[r] < 0 else np.inf
+        if pace[r] >= 0 and not can_skip:  # Even the cheapest arm may be too dear.
+            most = DEFICIT_PRICE**2 * _first_price(tables, r)
         for _ in range(60):
             if not is_known:
                 spent.fill(0.0)
@@ -99,7 +113,7 @@ def _solve(tables: Array, first: int, span: int, pace: Array, prices: Array, blu
                 low = prices[r]
             else:
                 high = prices[r]
-            if high <= 1.016 * max(low, 0.0) or low >= most:
+            if high <= close_ratio * max(low, 0.0) or low >= most:
                 break
             if low > 0 and high < np.inf:
                 prices[r] = math.sqrt(low * high)
@@ -117,6 +131,7 @@ def _first_price(tables: Array, resource: int) -> float:
     reward = cost = 0.0
     for request in range(len(tables)):
         for arm in range(tables.shape[1]):
-            reward = max(reward, abs(tables[request, arm, 0]))
+            if tables[request, arm, 0] > -np.inf:
+                reward = max(reward, abs(tables[request, arm, 0]))
             cost = max(cost, abs(tables[request, arm, 1 + resource]))
     return (reward or 1.0) / (cost or 1.0)

@@ -66,7 +66,7 @@ class ThompsonLp(SamplingAgent):
         recent = self.recent
         remember(recent.rows[recent.next_place()], outcomes, mask)
         if recent.count >= self.next_solve:
-            recent.solve(self.pace(obs), self.prices, blur=0.0)
+            recent.solve(self.pace(obs), self.prices, 0.0, self.problem.can_skip)
             # Prices move fastest while beliefs are young, and as the rounds run out.
             usual = problem.horizon / _SOLVES_AN_EPISODE
             wait = min(usual, recent.count / 4, obs["rounds_left"].item() / 8)

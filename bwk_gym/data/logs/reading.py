@@ -83,6 +83,9 @@ def read_log(
         if search_label(given, attrs["control"]) is not None:
             assumed["control"] = attrs["control"]
     named |= assumed
+    # A live holdout had no chance of any other arm.
+    if where is None and "propensity" in assumed and {"held_out", "settled_by"} <= {*whole.names}:
+        where = assumed["where"] = {"held_out": False}
     described = {key: named[key] for key in described}
 
     columns = LogColumns(whole, select(whole, where), named["action"], named["control"])

@@ -63,7 +63,7 @@ class PricePlanner(Planner):
             self.due = recent.count + int(min(recent.count / 8, demand / 8, settings.LONGEST_WAIT))
             _decide(*given, False)
             for _ in range(_SWEEPS if self.problem.targets else 1):
-                recent.solve(now.budget / demand, duals.prices, duals.blur)
+                recent.solve(now.budget / demand, duals.prices, duals.blur, self.problem.can_skip)
         return _decide(*given, True)
 
     def shadow_prices(self) -> Array:

@@ -47,13 +47,6 @@ class Address:
             raise ValueError(f"The database's address cannot be read; {_FORMS}.")
         self.path = Path(self.label).expanduser().absolute()
 
-    @property
-    def url(self) -> Any:
-        """The same address, for SQLAlchemy."""
-        from sqlalchemy import URL
-
-        return URL.create("sqlite" if self.path else "postgresql+psycopg", query=self.options)
-
     def hide(self, message: str) -> str:
         """`message` on one line, with no password in it."""
         for secret in self._secrets:

@@ -1,0 +1,1 @@
+"""The log of decisions, and the books that always agree with it."""

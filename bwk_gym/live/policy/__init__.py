@@ -1,0 +1,1 @@
+"""Choosing arms, which happens outside any transaction."""

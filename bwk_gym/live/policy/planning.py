@@ -1,0 +1,296 @@
+"""A batch, planned as a whole: prices for all its rows, and then one pass that keeps every cap."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bwk_gym.envs.ledger import ROUNDING, fits
+from bwk_gym.live.ledger.books import Books, exact, inexact
+from bwk_gym.live.limits import Cap
+from bwk_gym.live.policy import exploring, pacing, reasons
+from bwk_gym.live.policy.learner import LiveAgent
+from bwk_gym.solvers.prices import blur_at, solve_prices
+from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.compiled import inner_kernel, kernel
+
+# Prices are found to within this ratio, and each row sees them moved by up to this share.
+_CLOSE, _BLUR = 1.0003, 0.02
+_SWEEPS = 3
+# A label with fewer rows is only capped: its share of the pace might not pay for one arm.
+_FEW_ROWS = 30
+_KEPT_BACK = reasons.KEPT_BACK
+_fits, _draw = inner_kernel(fits), inner_kernel(exploring.draw)
+
+
+@dataclass
+class Claims:
+    """What each row would take of a budget, or of its label's account under a limit."""
+
+    uses: Array  # (n, K)
+    owners: Indices  # (n,): each row's account
+    labels: list[str]
+    amounts: Array
+    used: list[int]
+    seen: Array
+    resource: int | None
+    cap: Cap | None = None
+
+    def __post_init__(self) -> None:
+        pairs = zip(self.amounts.tolist(), self.used, strict=True)
+        self.free = np.array([inexact(exact(amount) - used) for amount, used in pairs])
+        self.sizes = np.bincount(self.owners, minlength=len(self.labels))
+        self.margins = np.zeros(len(self.labels))
+        """What is left out of `free`, for other workers to spend meanwhile."""
+
+    @property
+    def code(self) -> int:
+        return reasons.LIMIT + self.cap.place if self.cap else reasons.BUDGET + (self.resource or 0)
+
+    def by_account(self, amounts: Array) -> Array:
+        return np.asarray(np.bincount(self.owners, amounts, len(self.labels)), float)
+
+    def most_taken(self, codes: Indices) -> Array:
+        """By each account, whatever is drawn."""
+        return self.by_account((self.uses * (codes == 0)).max(axis=1))
+
+
+class Expectations(NamedTuple):
+    means: Array  # (n, K, 1 + m)
+    errors: Array  # (n, K): of the rewards
+    mean_costs: list[list[float]]
+
+
+class Plan(NamedTuple):
+    arms: Indices
+    """-1 where no arm fits."""
+    probabilities: Array
+    reasons: Array
+    most_taken: list[Array]
+
+
+def expect(learner: LiveAgent, books: Books, contexts: Array, bounds: Array) -> Expectations:
+    means, errors = learner.predict_many(contexts)
+    is_tried = learner.counts > 0
+    means[..., 1:] = np.where(is_tried, means[..., 1:].clip(0, bounds), bounds)
+    return Expectations(means, errors, learner.mean_costs(books.settings.most_cost))
+
+
+def plan(
+    books: Books, known: Expectations, codes: Indices, claims: list[Claims], seed: list[int]
+) -> Plan:
+    """Each row has its own draw from what the agent believes, so the batch explores as it earns."""
+    settings, (n, n_arms), rng = books.settings, codes.shape, np.random.default_rng(seed)
+    for each in claims:
+        free, slack = each.free[each.owners, None], ROUNDING * each.amounts[each.owners, None]
+        codes[(codes == 0) & (each.uses > 0) & ~fits(each.uses, free, slack)] = each.code
+    most_taken = [each.most_taken(codes) for each in claims]
+    to_come = pacing.requests_to_come(books, n)
+    share, n_resources = n / (n + to_come), len(settings.resources)
+    budget = share * np.array(pacing.budget_to_plan(books, to_come))
+    shares = np.array(exploring.shares(settings.exploration, known.mean_costs, list(budget / n)))
+    cheap_uses, later = _needs(books, known, codes, claims, to_come)
+
+    drawn = known.means.copy()
+    drawn[..., 0] += known.errors * rng.standard_normal((n, n_arms))
+    reserved = [each.uses[..., None] for each in claims[:n_resources]]
+    tables = np.concatenate([settings.goal.priced(drawn), *reserved], axis=2)
+    tables[..., 0][codes > 0] = -np.inf
+    surplus = share * pacing.target_surplus(books) if settings.targets else 0.0
+    rooms = [max(claims[r].free[0] - later[r][0], 0.0) for r in range(n_resources)]
+    pace = np.append(settings.goal.limits(budget, n, surplus), rooms) / n
+    pace = _beside_exploring(pace, tables, (codes == 0) * shares, codes)
+    limits = [
+        _Limit(books, known, each, most, need, to_come)
+        for each, most, need in list(zip(claims, most_taken, later, strict=True))[n_resources:]
+    ]
+    values, prices = _net_values(tables, pace, [each for each in limits if each.may_bind])
+    del tables, drawn
+
+    starts = np.cumsum([0, *(len(each.labels) for each in claims)])
+    kept = [each.by_account(use) + need for each, use, need in zip(claims, cheap_uses, later, strict=True)]
+    arms, chances = np.empty(n, np.int64), np.zeros((n, n_arms))
+    _assign(
+        values,
+        np.stack([each.uses for each in claims], axis=1),
+        np.column_stack([start + each.owners for start, each in zip(starts, claims, strict=False)]),
+        np.array([each.code for each in claims]),
+        np.concatenate([each.free + ROUNDING * each.amounts for each in claims]),
+        np.column_stack(cheap_uses),
+        np.concatenate(kept),
+        shares,
+        rng.random(n),
+        codes,
+        arms,
+        chances,
+    )
+    own = np.tile(prices[:n_resources] + prices[-n_resources:], (n, n_arms, 1))
+    for limit in limits:
+        limit.add_prices(own)
+    by_arm = np.concatenate([known.means, own, chances[..., None], codes[..., None]], axis=2)
+    of_targets = np.tile(prices[n_resources:-n_resources], (n, 1))
+    stored = reasons.packed(np.hstack([by_arm.reshape(n, -1), of_targets]))
+    return Plan(arms, np.where(arms < 0, 1.0, chances[np.arange(n), arms]), stored, most_taken)
+
+
+def _label_to_come(books: Books, claims: Claims, to_come: float) -> Array:
+    cap, terms, n = claims.cap, books.terms, len(claims.owners)
+    if cap is None:
+        return np.array([to_come])
+    if not cap.has_own_period:
+        return np.asarray(pacing.label_to_come(books, cap, claims.seen + claims.sizes - 1, to_come, n))
+    # Batches like this one are taken to come at even steps.
+    step = np.inf if terms.end is None else (terms.end - terms.start) * n / terms.traffic.total
+    return np.asarray(claims.sizes * ((cap.window(books.now)[0][1] - books.now) // step))
+
+
+def _needs(
+    books: Books, known: Expectations, codes: Indices, claims: list[Claims], to_come: float
+) -> tuple[list[Array], list[Array]]:
+    """For each claim: what each row's cheapest arm takes, and what later requests will need."""
+    settings, n = books.settings, len(codes)
+    if settings.fallback is not None:
+        return [np.zeros(n)] * len(claims), [np.zeros(len(each.labels)) for each in claims]
+    usual = pacing.cheapest(books, known.mean_costs, settings.offered)
+    dearness = sum(each.uses / (each.amounts[0] or 1e-18) for each in claims if not each.cap)
+    cheapest = np.where(codes == 0, dearness, np.inf).argmin(axis=1)
+    is_served = (codes == 0).any(axis=1)
+    later = []
+    for each in claims:
+        need = np.zeros(len(each.labels))
+        if each.resource is not None and (not each.cap or each.cap.is_paced):
+            count, most = _label_to_come(books, each, to_come), each.uses[:, usual].max()
+            need = pacing.kept_back(known.mean_costs[usual][each.resource], most, count)
+            need *= (count > 0) & (most > 0)
+        later.append(need)
+    return [each.uses[np.arange(n), cheapest] * is_served for each in claims], later
+
+
+def _beside_exploring(pace: Array, tables: Array, shares: Array, codes: Indices) -> Array:
+    """The pace at which the favourites may spend, once the floor of exploration has had its part."""
+    floors = shares / np.maximum((codes == 0).sum(axis=1, keepdims=True), 1)
+    explored = (floors.sum(axis=1) * ((codes == 0).sum(axis=1) > 1)).sum()
+    spent = np.einsum("na,nar->r", floors, tables[..., 1:])
+    n_choosing = max(((codes == 0).sum(axis=1) > 1).sum(), 1)
+    rest = (pace - spent / len(floors)) / max(1 - explored / n_choosing, 1e-3)
+    return np.where(pace >= 0, np.maximum(rest, 0.0), rest)
+
+
+class _Limit:
+    """The prices of a limit's accounts: of what they are expected to spend, and of reservations."""
+
+    def __init__(
+        self, books: Books, known: Expectations, claims: Claims, most: Array, need: Array, to_come: float
+    ) -> None:
+        assert claims.cap is not None
+        self._claims, self._covers, sizes = claims, np.array(claims.cap.covers), claims.sizes
+        self._prices, self.charges = np.zeros((len(sizes), 2)), np.zeros(1)
+        room, paced = np.maximum(claims.free - need, 0.0), np.full(len(sizes), np.inf)
+        if claims.cap.is_paced:
+            share = sizes / (sizes + _label_to_come(books, claims, to_come))
+            paced = np.where(sizes >= _FEW_ROWS, np.maximum(claims.free, 0.0) * share, np.inf)
+        self._paces = np.column_stack([paced, room]) / np.maximum(sizes, 1)[:, None]
+        self._is_tight = (most > np.minimum(paced, room)) & (sizes > 1)
+        self.may_bind = bool(self._is_tight.any())
+        self._costs = known.means[..., 1 + (claims.resource or 0)]
+
+    def solve(self, values: Array) -> None:
+        claims = self._claims
+        order = np.argsort(claims.owners, kind="stable")
+        tables = np.stack([values, self._costs * self._covers, claims.uses], axis=2)[order]
+        ends, charges = np.cumsum(claims.sizes), np.zeros(values.shape)
+        _solve_each(tables, ends, self._is_tight, self._paces, self._prices, charges)
+        self.charges = np.empty(values.shape)
+        self.charges[order] = charges
+
+    def add_prices(self, prices: Array) -> None:
+        if (resource := self._claims.resource) is not None:
+            prices[..., resource] += np.outer(self._prices.sum(axis=1)[self._claims.owners], self._covers)
+
+
+def _net_values(tables: Array, pace: Array, limits: list[_Limit]) -> tuple[Array, Array]:
+    """Each arm's objective net of all that it uses, and the prices that the whole batch shares."""
+    objective, prices, shared = tables[..., 0].copy(), np.zeros(len(pace)), np.zeros(tables.shape[:2])
+    for _ in range(_SWEEPS if limits else 1):
+        for limit in limits:
+            limit.solve(objective - shared - sum(e.charges for e in limits if e is not limit))
+        tables[..., 0] = objective - sum(limit.charges for limit in limits)
+        for _ in range(_SWEEPS):
+            before = prices.copy()
+            solve_prices(tables, 0, len(tables), pace, prices, _BLUR, False, _CLOSE)
+            if np.count_nonzero(prices) <= 1 and not before[prices == 0].any() and pace.min() >= 0:
+                break
+        _charge(tables, prices, shared)
+    return tables[..., 0] - shared, prices
+
+
+@kernel
+def _charge(tables: Array, prices: Array, charges: Array) -> None:
+    for row in range(len(tables)):
+        for arm in range(tables.shape[1]):
+            charges[row, arm] = 0.0
+            for r in range(len(prices)):
+                charges[row, arm] += blur_at(row, _BLUR) * prices[r] * tables[row, arm, 1 + r]
+
+
+@kernel
+def _solve_each(
+    tables: Array, ends: Indices, is_tight: Array, paces: Array, prices: Array, charges: Array
+) -> None:
+    for account in range(len(ends)):
+        if is_tight[account]:
+            start, end = ends[account - 1] if account else 0, ends[account]
+            own = tables[start:end]
+            solve_prices(own, 0, len(own), paces[account], prices[account], _BLUR, False, _CLOSE)
+            _charge(own, prices[account], charges[start:end])
+
+
+@kernel
+def _assign(
+    values: Array,
+    uses: Array,  # (n, claims, K)
+    accounts: Indices,  # (n, claims)
+    claim_codes: Indices,
+    free: Array,
+    cheap_uses: Array,  # (n, claims)
+    kept: Array,
+    shares: Array,
+    coins: Array,
+    codes: Indices,
+    arms: Indices,
+    chances: Array,
+) -> None:
+    """Row by row, so that each chance is true given the draws before it."""
+    n_arms = values.shape[1]
+    is_offered, lost = np.zeros(n_arms, np.int64), np.zeros(len(free))
+    for row in range(len(values)):
+        for claim in range(len(claim_codes)):
+            account = accounts[row, claim]
+            kept[account] -= cheap_uses[row, claim]
+            for arm in range(n_arms):
+                use = uses[row, claim, arm]
+                if codes[row, arm] == 0 and use > 0 and not _fits(use, free[account], 0.0):
+                    codes[row, arm] = claim_codes[claim]
+        for claim in range(len(claim_codes)):
+            account, least = accounts[row, claim], np.inf
+            for arm in range(n_arms):
+                if codes[row, arm] == 0:
+                    least = min(least, uses[row, claim, arm])
+            for arm in range(n_arms):
+                use = uses[row, claim, arm]
+                if codes[row, arm] == 0 and use > max(least, free[account] - kept[account]):
+                    codes[row, arm] = _KEPT_BACK
+        favourite = -1
+        for arm in range(n_arms):
+            is_offered[arm] = codes[row, arm] == 0
+            if is_offered[arm] and (favourite < 0 or values[row, arm] > values[row, favourite]):
+                favourite = arm
+        arms[row] = favourite
+        if favourite >= 0:
+            arms[row] = _draw(favourite, shares, is_offered, coins[row], chances[row])
+            for claim in range(len(claim_codes)):
+                # Kahan's summation, since a million roundings would outgrow the ledger's slack.
+                account = accounts[row, claim]
+                step = -uses[row, claim, arms[row]] - lost[account]
+                total = free[account] + step
+                lost[account], free[account] = (total - free[account]) - step, total

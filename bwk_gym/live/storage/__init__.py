@@ -1,0 +1,1 @@
+"""The database: its tables, its two drivers, and changes that happen whole or not at all."""
