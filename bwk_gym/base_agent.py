@@ -37,6 +37,10 @@ class BaseAgent:
     """
     sees_targets: ClassVar[bool] = False
     """Whether it heeds the problem's `targets` and `minimise`. If not, it is refused there."""
+    learns_apart: ClassVar[bool] = False
+    """Whether it learns from a cost without its reward, and from a reward without its cost. Its
+    `learn` then gets None for the half that is missing, and counts a round with its cost.
+    """
     # Whether `start` derives anything from the horizon or the budget, and all else is in `saved`.
     _plans_at_start: ClassVar[bool] = False
 
@@ -138,18 +142,28 @@ class BaseAgent:
         Add a parameter called `info` to get the step's whole `info`, with any keys of your own.
         """
 
-    def update(self, obs: Observation, action: int, reward: float, info: Info) -> None:
+    def update(self, obs: Observation, action: int, reward: float | None, info: Info) -> None:
         """Learn from a step: `action` was taken on `obs`, and `env.step` gave `reward` and `info`.
+
+        An agent that `learns_apart` also takes the cost alone, with None for `reward`, and the
+        reward alone, with None for `info["consumption"]`. They may come in any order, or never.
 
         Bad input raises ValueError, and leaves the agent as it was.
         """
         obs = self._observations.read(obs)
         try:
-            consumption = asarray(info["consumption"], _FLOAT)
+            consumption: Any = info["consumption"]
             demand = info.get("demand", 1.0)
+            total = demand if reward is None else reward + demand
+            if consumption is None:
+                sound = reward is not None
+            else:
+                consumption = asarray(consumption, _FLOAT)
+                sound = consumption.shape == self._consumption_shape
+                total = sum(consumption.tolist(), total)
             sound = (
-                consumption.shape == self._consumption_shape
-                and math.isfinite(sum(consumption.tolist(), reward + demand))
+                sound
+                and math.isfinite(total)
                 and 0 <= (action := operator.index(action)) < self._n_actions
                 and demand >= 0.0
             )
@@ -162,15 +176,22 @@ class BaseAgent:
                 f"and the step's info with {problem.n_resources} finite numbers in 'consumption'; "
                 f"it got {checks.show(action)}, {checks.show(reward)} and {checks.show(info)}."
             )
+        if (reward is None or consumption is None) and not self.learns_apart:
+            raise ValueError(
+                f"{getattr(self, 'name', type(self).__name__)} does not learn from a reward or a "
+                "cost alone here; give update() a finite reward together with its 'consumption'."
+            )
+        earned: Any = None if reward is None else float(reward)
         if self._skips_overdrafts and info.get("overdraft"):
-            self._learn_from_overdraft(obs, action)
+            if consumption is not None:
+                self._learn_from_overdraft(obs, action, reward is not None)
             action = self.problem.skip  # Or the arm would seem to be free.
         if self._takes_info:
-            self.learn(obs, action, float(reward), consumption, demand, info=info)  # type: ignore[call-arg]
+            self.learn(obs, action, earned, consumption, demand, info=info)  # type: ignore[call-arg]
         else:
-            self.learn(obs, action, float(reward), consumption, demand)
+            self.learn(obs, action, earned, consumption, demand)
 
-    def _learn_from_overdraft(self, obs: Observation, arm: int) -> None:
+    def _learn_from_overdraft(self, obs: Observation, arm: int, is_whole: bool) -> None:
         """All that such a pull shows is that it needed more than `obs["budget"]`."""
 
     def end_episode(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bwk_gym.agent import Agent, grant_privilege, require_methods
 from bwk_gym.base_agent import BaseAgent
-from bwk_gym.delays import Delay, LateFeedback
+from bwk_gym.delays import Delay, LateFeedback, read_share
 from bwk_gym.envs.base import budget_env
 from bwk_gym.goal import Goal
 from bwk_gym.structures import repeats_request
@@ -93,7 +93,13 @@ class Result:
 
 
 def rollout(
-    env: gym.Env[Any, Any], agent: Agent, seed: int | None = 0, episodes: int = 1, delay: Delay = 0
+    env: gym.Env[Any, Any],
+    agent: Agent,
+    seed: int | None = 0,
+    episodes: int = 1,
+    delay: Delay = 0,
+    reward_share: float = 1.0,
+    reward_delay: Delay = 0,
 ) -> Result:
     """Let an agent play and learn for some episodes, and return a `Result`.
 
@@ -107,6 +113,11 @@ def rollout(
       geometric `{"mean": 200}`, a uniform `{"low": 0, "high": 400}`, or a function of a random
       generator. The budget is charged at once. Feedback runs on into the next episode, and all
       arrives by the end.
+    - `reward_share`: the chance that a round's reward ever reaches the agent. The result still
+      counts every reward, and so do the targets in observations.
+    - `reward_delay`: how many rounds after its cost a reward comes, in the same forms as `delay`.
+      An agent that `learns_apart` gets each cost without waiting. Any other gets a round's whole
+      feedback when its reward comes, and otherwise none.
 
     >>> import bwk_gym
     >>> env = gym.make("BwK-Stochastic-v0", instance="worked", horizon=1000)
@@ -125,7 +136,10 @@ def rollout(
         cast(BaseAgent, agent).carry_over(core.problem)
     if is_moving or traits_of(agent).holds_copy_of_env:
         grant_privilege(agent, env)
-    late = None if type(delay) is int and delay == 0 else LateFeedback(agent.update, delay, seed)
+    late, is_prompt = None, all(type(each) is int and each == 0 for each in (delay, reward_delay))
+    if read_share(reward_share) < 1 or not is_prompt:
+        apart = traits_of(agent).learns_apart
+        late = LateFeedback(agent.update, delay, seed, reward_share, reward_delay, apart)
     horizon = core.problem.horizon
     points = min(CURVE_POINTS, episodes * horizon)
     marks = np.arange(1, points + 1) * (episodes * horizon) // points

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bwk_gym.problem import Problem
+from bwk_gym.support.aliases import Array, Observation
+
+if TYPE_CHECKING:
+    from bwk_gym.models.model import Prediction
+
+# An agent may well have a `predict` that means something else.
+_ATTRIBUTES = {"predict": "_trait_predict", "shadow_prices": "_trait_shadow_prices"}
 
 
 @dataclass(frozen=True)
 class Traits:
-    """An agent declares one by having an attribute of its name."""
+    """An agent declares one by having an attribute of its name, or of that in `_ATTRIBUTES`."""
 
     privilege: str | None = None
     """How it goes beyond observations and feedback."""
@@ -26,11 +33,21 @@ class Traits:
     awaiting: Callable[[Any], None] | None = None
     """Takes the number of unanswered decisions for each arm."""
     measures: Callable[[], dict[str, float]] = dict
+    learns_apart: bool = False
+    """Whether `update` takes a cost without its reward, and a reward without its cost."""
+    predict: Callable[[Observation], "Prediction"] | None = None
+    """K rows for an observation, or for each of a batch, in new arrays and in the user's units.
+
+    `variances / counts` is the posterior variance of a mean. It changes nothing in the agent, and
+    does not check the observation.
+    """
+    shadow_prices: Callable[[], Array | None] | None = None
+    """(m + n,): what a unit of each resource and each target is worth of the objective."""
 
 
 def traits_of(agent: Any) -> Traits:
-    names = (each.name for each in fields(Traits))
-    return Traits(**{name: getattr(agent, name) for name in names if hasattr(agent, name)})
+    names = {each.name: _ATTRIBUTES.get(each.name, each.name) for each in fields(Traits)}
+    return Traits(**{key: getattr(agent, own) for key, own in names.items() if hasattr(agent, own)})
 
 
 def unseen_targets(agent: Any, problem: Problem) -> str | None:

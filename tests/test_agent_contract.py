@@ -53,7 +53,7 @@ def test_input_is_checked_even_where_it_is_not_read(env_id, name):
     _, reward, _, _, info = env.step(0)
     for method, cases in (
         (agent.act, bad_acts(agent.problem, obs)),
-        (agent.update, bad_updates(agent.problem, obs, 0, reward, info)),
+        (agent.update, bad_updates(agent.problem, obs, 0, reward, info, agent.learns_apart)),
     ):
         for _, arguments in cases:
             with refused("^obs|^update"):

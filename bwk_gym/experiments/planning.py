@@ -51,6 +51,7 @@ class Cell:
             "input_notes": [
                 *self.input_notes,
                 *[f"Feedback came late, with delay={pairing.delay}."] * bool(pairing.delay),
+                *(f"Rewards came with {key}={value}." for key, value in pairing.rewards.items()),
             ],
             "named_instance": self.instance_seeds(spec)[0],
             "arm_names": problem.arm_names,
@@ -105,7 +106,12 @@ def plan_cells(spec: Spec) -> tuple[list[Cell], list[str]]:
             for trial in candidates(entrant.block.get("tune", {}), spec.tuning["trials"]):
                 built = _try_to_build(target, core.problem, agent.local_arguments() | trial)
             pairing = Pairing(
-                env, agent, spec.episodes(setting), LOADED_VERSION, spec.delay(setting)
+                env,
+                agent,
+                spec.episodes(setting),
+                LOADED_VERSION,
+                spec.delay(setting),
+                spec.rewards(setting),
             )
             traits = traits_of(built)
             cell = Cell(

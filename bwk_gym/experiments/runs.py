@@ -6,7 +6,7 @@ import json
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
@@ -36,6 +36,8 @@ class Pairing:
     version: str
     """Of bwk-gym and its code, since a corrected algorithm gives other results."""
     delay: Any = 0
+    rewards: dict[str, Any] = field(default_factory=dict)
+    """`reward_share` and `reward_delay`, where they are not the defaults."""
 
     @functools.cached_property
     def digest(self) -> str:
@@ -45,6 +47,7 @@ class Pairing:
             self.episodes,
             self.version,
             self.delay,
+            *[self.rewards] * bool(self.rewards),  # Runs without them keep their keys.
         ]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
@@ -113,7 +116,7 @@ def execute(run: Run) -> Outcome:
             agent = make_agent(
                 pairing.agent.target(), env, run.seed, **pairing.agent.local_arguments()
             )
-        result = rollout(env, agent, run.seed, pairing.episodes, pairing.delay)
+        result = rollout(env, agent, run.seed, pairing.episodes, pairing.delay, **pairing.rewards)
         names = ("reward", "expected_reward", "optimum", "regret", "rounds", "seconds")
         figures = {name: getattr(result, name) for name in names}
         figures |= {

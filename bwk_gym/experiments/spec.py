@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.data.reading.unpacking import open_text, read_bytes
-from bwk_gym.delays import read_delay
+from bwk_gym.delays import read_delay, read_share
 from bwk_gym.experiments.formulas import with_budgets_worked_out
 from bwk_gym.experiments.sources import Recipe, make_recipe
 from bwk_gym.experiments.tuning.search import check_space
@@ -22,6 +22,7 @@ from bwk_gym.targets import Target
 
 FORMAT_VERSION = 1
 
+_FEEDBACK = {"delay": 0, "reward_share": 1, "reward_delay": 0}
 _KEYS = (
     "format_version",
     "title",
@@ -31,12 +32,12 @@ _KEYS = (
     "env",
     "agent",
     "tuning",
-    "delay",
+    *_FEEDBACK,
     "notes",
     "measures",
     "log_sweeps",
 )
-_ENV_KEYS = ("id", "label", "set", "grid", "episodes", "agents", "tune_on", "delay")
+_ENV_KEYS = ("id", "label", "set", "grid", "episodes", "agents", "tune_on", *_FEEDBACK)
 _AGENT_KEYS = ("name", "label", "set", "grid", "tune")
 
 
@@ -74,6 +75,13 @@ class Spec:
     def delay(self, setting: Variant) -> Any:
         read_delay(given := setting.block.get("delay", self.written.get("delay", 0)))
         return given
+
+    def rewards(self, setting: Variant) -> dict[str, Any]:
+        """`reward_share` and `reward_delay`, where they are not the defaults."""
+        given = _FEEDBACK | self.written | setting.block
+        read_delay(delay := given["reward_delay"], "reward_delay")
+        own = {"reward_share": read_share(given["reward_share"]), "reward_delay": delay}
+        return {key: value for key, value in own.items() if value != _FEEDBACK[key]}
 
     def episodes(self, setting: Variant) -> int:
         given = setting.block.get("episodes", self.written.get("episodes", 1))
@@ -190,7 +198,7 @@ def _variants(written: dict[str, Any], kind: str, keys: tuple[str, ...]) -> list
         if not isinstance(name, str):
             raise ValueError(f'Each [[{kind}]] block needs a line {keys[0]} = "...".')
         is_alone = sum(other.get(keys[0]) == name for other in blocks) == 1
-        own = fixed | {key: block[key] for key in ("delay",) if key in block}
+        own = fixed | {key: block[key] for key in _FEEDBACK if key in block}
         group = str(block.get("label", name if is_alone else _describe(name, own)))
         for swept in _grid(block.get("grid", {})):
             label = _describe(group, swept)

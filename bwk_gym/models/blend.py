@@ -11,6 +11,8 @@ from bwk_gym.support.aliases import Array
 from bwk_gym.support.compiled import inner_kernel, state_kernel
 from bwk_gym.support.saving import saves
 
+_REQUESTS_AT_ONCE = 2048  # Their opinions take several times the memory of the prediction.
+
 
 class Settings(NamedTuple):
     head_start: float
@@ -69,11 +71,15 @@ class Blend(SharedEffects):
         self._asked = None
 
     def _predict(self, batch: Batch, prediction: Prediction) -> None:
-        for place in range(len(batch.classes)):
-            if batch is not self._request:
-                self._own_features[...] = batch.features[place]
+        if batch is self._request:
             self._ask()
-            _blend(self.mix, prediction, place)
+            _blend(self.mix, prediction, 0)
+            return
+        super()._predict(batch, prediction)
+        self._asked = None
+        for first in range(0, len(batch.classes), _REQUESTS_AT_ONCE):
+            features = batch.features[first : first + _REQUESTS_AT_ONCE, 0]
+            _blend_many(self.mix, prediction, first, *self.experts.predict_many(features))
 
     def _surprise(self, arm: int) -> Array:
         self._ask()
@@ -105,8 +111,7 @@ def _opinion(state: _State, expert: int, outcome: int, arm: int) -> float:
     return min(max(opinion, state.bounds[outcome, 0]), state.bounds[outcome, 1])
 
 
-@state_kernel
-def _blend(state: _State, prediction: Prediction, place: int) -> None:
+def _mix(state: _State, prediction: Prediction, place: int) -> None:
     (means, variances, counts), (n_learnt, n_opinions) = prediction, state.weights.shape
     linear = state.linear
     for arm in range(len(linear.counts)):
@@ -122,6 +127,30 @@ def _blend(state: _State, prediction: Prediction, place: int) -> None:
             elif linear.means[arm, outcome] > 0:
                 variance *= kept * (mean / linear.means[arm, outcome]) ** 2
             means[row, outcome], variances[row, outcome] = mean, variance
+
+
+_blend, _blend_row = state_kernel(_mix), inner_kernel(_mix)
+
+
+@state_kernel
+def _blend_many(
+    state: _State, prediction: Prediction, first: int, opinions: Array, ignorance: Array
+) -> None:
+    """In place of the regression's `prediction`, for the requests from `first` on."""
+    linear, (n, n_opinions, n_learnt, n_arms) = state.linear, opinions.shape
+    for request in range(n):
+        for arm in range(n_arms):
+            row = (first + request) * n_arms + arm
+            linear.counts[arm], state.ignorance[arm] = (
+                prediction.counts[row],
+                ignorance[request, arm],
+            )
+            for outcome in range(n_learnt):
+                linear.means[arm, outcome] = prediction.means[row, outcome]
+                linear.variances[arm, outcome] = prediction.variances[row, outcome]
+                for expert in range(n_opinions):
+                    state.opinions[expert, outcome, arm] = opinions[request, expert, outcome, arm]
+        _blend_row(state, prediction, first + request)
 
 
 @state_kernel

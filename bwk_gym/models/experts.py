@@ -50,6 +50,10 @@ class Experts(ABC):
         """Fill the other `opinions`, and `ignorance`."""
 
     @abstractmethod
+    def predict_many(self, features: Array) -> tuple[Array, Array]:
+        """The `opinions` and `ignorance` for n requests, along a first axis. It may change both."""
+
+    @abstractmethod
     def _take_in(self, row: Array) -> None: ...
 
     @abstractmethod

@@ -60,6 +60,14 @@ class Forest(Experts):
     def predict(self, features: Array) -> None:
         _predict(self._trees, self._descent, features)
 
+    def predict_many(self, features: Array) -> tuple[Array, Array]:
+        opinions = np.empty((len(features), *self.opinions.shape))
+        ignorance = np.empty((len(features), len(self.ignorance)))
+        _predict_many(
+            self._trees, self._descent, np.array(features, float, order="C"), opinions, ignorance
+        )
+        return opinions, ignorance
+
     def forget(self, arm: int) -> None:
         super().forget(arm)
         self._restored()
@@ -103,8 +111,7 @@ def _add(trees: Trees, first: int, end: int, pull: Array) -> None:
             node = split.left + (pull[split.feature] > split.cut)
 
 
-@state_kernel
-def _predict(trees: Trees, descent: _Descent, features: Array) -> None:
+def _opine(trees: Trees, descent: _Descent, features: Array) -> None:
     (nodes, sums), (opinions, ignorance, means, shares, settings) = trees, descent
     n_trees, (_, n_outcomes, n_arms) = len(nodes), means.shape
     opinions[1:].fill(0.0)
@@ -126,6 +133,23 @@ def _predict(trees: Trees, descent: _Descent, features: Array) -> None:
                     opinions[1 + expert, outcome, arm] += means[expert, outcome, arm] * (
                         1 / n_trees
                     )
+
+
+_predict, _predict_row = state_kernel(_opine), inner_kernel(_opine)
+
+
+@state_kernel
+def _predict_many(
+    trees: Trees, descent: _Descent, features: Array, opinions: Array, ignorance: Array
+) -> None:
+    _, n_opinions, n_outcomes, n_arms = opinions.shape
+    for row in range(len(features)):
+        _predict_row(trees, descent, features[row])
+        for arm in range(n_arms):
+            ignorance[row, arm] = descent.ignorance[arm]
+            for expert in range(n_opinions):
+                for outcome in range(n_outcomes):
+                    opinions[row, expert, outcome, arm] = descent.opinions[expert, outcome, arm]
 
 
 @inner_kernel

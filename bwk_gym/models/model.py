@@ -57,7 +57,7 @@ class Model(ABC):
             np.array(classes, np.int64), np.empty((len(classes), *self._request.features.shape[1:]))
         )
         batch.features[...] = features
-        for extreme in (batch.classes.min(), batch.classes.max()):
+        for extreme in (batch.classes.min(initial=0), batch.classes.max(initial=0)):
             self._take(extreme, None)
         prediction = blank_prediction(len(classes) * self._n_arms, len(self._outcome))
         self._predict(batch, prediction)

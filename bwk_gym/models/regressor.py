@@ -41,9 +41,21 @@ class Regressor(Experts):
 
     def predict(self, features: Array) -> None:
         self._rows[:, : features.shape[-1]] = features  # The request's, or a row for each arm
-        for opinion, (function, constant, mean) in zip(self.opinions[1], self._fits, strict=True):
+        self._opine(self._rows, self.opinions[1])
+
+    def predict_many(self, features: Array) -> tuple[Array, Array]:
+        n, (_, n_outcomes, n_arms) = len(features), self.opinions.shape
+        rows, opinions = np.tile(self._rows, (n, 1, 1)), np.zeros((n, *self.opinions.shape))
+        rows[..., : features.shape[-1]] = features[:, None] if features.ndim == 2 else features
+        flat = np.empty((n_outcomes, n * n_arms))
+        self._opine(rows.reshape(n * n_arms, rows.shape[2]), flat)
+        opinions[:, 1] = flat.reshape(n_outcomes, n, n_arms).swapaxes(0, 1)
+        return opinions, np.tile(self.ignorance, (n, 1))
+
+    def _opine(self, rows: Array, opinions: Array) -> None:
+        for opinion, (function, constant, mean) in zip(opinions, self._fits, strict=True):
             try:
-                opinion[:] = function(self._rows) + constant
+                opinion[:] = function(rows) + constant
             except ValueError as error:
                 opinion[:] = mean
                 self._complain(f"failed to predict ({error})")

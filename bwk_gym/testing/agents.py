@@ -132,7 +132,8 @@ def _check_refusals(run: _Run, is_usual: Callable[[Any], bool]) -> None:
     accepted: list[str] = []
 
     def offer_bad_input(method: str, *arguments: Any) -> Any:
-        spoil: Any = bad_acts if method == "act" else bad_updates
+        updates = functools.partial(bad_updates, learns_apart=traits_of(run.agent).learns_apart)
+        spoil: Any = bad_acts if method == "act" else updates
         for fault, bad in spoil(run.problem, *arguments) if run.round in _SPOILT_ROUNDS else ():
             case = f"{method}() accepted {fault}"
             if case not in harmless and accepted in ([], [case]):

@@ -27,12 +27,24 @@ def bad_acts(problem: Problem, obs: Observation) -> Cases:
     yield "a request_class that the problem lacks", (obs | {"request_class": problem.n_classes},)
 
 
-def bad_updates(problem: Problem, obs: Observation, action: int, reward: Any, info: Info) -> Cases:
+def bad_updates(
+    problem: Problem,
+    obs: Observation,
+    action: int,
+    reward: Any,
+    info: Info,
+    learns_apart: bool = False,
+) -> Cases:
     """Likewise, for `update`."""
+    no_cost = {"consumption": None}
     for fault, (spoilt,) in bad_acts(problem, obs):
         yield fault, (spoilt, action, reward, info)
-    for bad_reward in (np.nan, None, np.ones(2)):
+    for bad_reward in (np.nan, np.ones(2)):
         yield f"a reward of {bad_reward}", (obs, action, bad_reward, info)
+        yield f"a lone reward of {bad_reward}", (obs, action, bad_reward, info | no_cost)
+    yield "neither a reward nor a cost", (obs, action, None, info | no_cost)
+    if not learns_apart:
+        yield "a reward of None", (obs, action, None, info)
     for bad_action in (-1, problem.n_actions):
         yield f"action {bad_action}", (obs, bad_action, reward, info)
     bad_infos = {

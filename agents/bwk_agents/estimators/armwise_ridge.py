@@ -41,7 +41,7 @@ class ArmwiseRidge:
         return np.asarray((features[..., None, :] @ self.coefficients)[..., 0, :])
 
     def widths(self, features: Array) -> Array:
-        squares = (features[:, None] @ self.inverse @ features[..., None]).ravel()
+        squares = (features[..., None, :] @ self.inverse @ features[..., None]).ravel()
         return np.sqrt(np.maximum(squares, 0.0))
 
     def most_optimistic(self, features: Array, radius: float, mask: Mask, skip: float) -> int:

@@ -13,9 +13,10 @@ from bwk_agents.pacer.filters.change import PROBE_EVERY, ChangeDetector
 from bwk_agents.pacer.filters.pending import PendingDecisions
 from bwk_agents.pacer.filters.reserve import Reserve
 from bwk_agents.pacer.outlook import DemandOutlook, StockOutlook, TargetOutlook
-from bwk_agents.pacer.parts import Belief, Outlook, Planner, checked_action
+from bwk_agents.pacer.parts import Belief, Estimate, Outlook, Planner, checked_action
 from bwk_agents.pacer.registry import (
     BELIEFS,
+    LEARNING_APART,
     PLANNERS,
     build,
     default_belief,
@@ -23,6 +24,7 @@ from bwk_agents.pacer.registry import (
     name_of,
 )
 from bwk_gym import BaseAgent
+from bwk_gym.models.apart import COSTS, REWARD
 from bwk_gym.support import checks, saving
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.regressors import description_of
@@ -47,7 +49,7 @@ class Pacer(BaseAgent):
         "earlier_rounds",
     )
     saved_if_set = ("targets",)
-    plans_past_horizon = sees_targets = True
+    plans_past_horizon = sees_targets = learns_apart = True
 
     belief: str | type[Belief] | None = None
     """How outcomes are learnt: `"gaussian"`, `"linear"`, `"per-arm"`, `"forest"`, `"beta"`,
@@ -115,30 +117,55 @@ class Pacer(BaseAgent):
         return self.beliefs.estimate(obs).means[:, 0]
 
     def learn(
-        self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
+        self,
+        obs: Observation,
+        action: int,
+        reward: float | None,
+        consumption: Array | None,
+        demand: float,
     ) -> None:
-        if action < self.problem.n_arms:
-            self.pending.answer(action, obs["rounds_left"].item())
-            if obs["action_mask"].item(action) and demand > 0:
-                outcome, belief = self._outcome, self.beliefs
+        is_pull = action < self.problem.n_arms
+        if is_pull and obs["action_mask"].item(action) and demand > 0:
+            outcome, belief = self._outcome, self.beliefs
+            if reward is None or consumption is None or belief._is_split:
+                for half, seen in ((COSTS, consumption), (REWARD, reward)):
+                    if seen is not None:
+                        outcome[half] = seen / demand
+                        self._learn_half(obs, action, outcome, half)
+            else:
                 outcome[0], outcome[1:] = reward, consumption
                 outcome = outcome if demand == 1 else outcome / demand
                 surprises = belief.surprises(obs, action, outcome)
                 if surprises is not None and self.detector.has_changed(action, surprises):
                     belief.forget(action)
                 belief.learn(obs, action, outcome)
+        if consumption is None:
+            return
+        if is_pull:
+            self.pending.answer(action, obs["rounds_left"].item())
         if self.problem.restocked:
             self.stock.record(consumption)
         self.rounds += 1
 
-    def _learn_from_overdraft(self, obs: Observation, arm: int) -> None:
+    def _learn_half(self, obs: Observation, arm: int, outcome: Array, half: slice) -> None:
+        """A change in a price must not wipe out the rewards, which may be far harder to come by."""
+        if isinstance(belief := self.beliefs, OutcomeBelief):
+            surprises = belief._surprises(obs, arm, outcome, half)
+            if surprises is not None and self.detector.has_changed(arm, surprises, half):
+                belief._forget(arm, half)
+        belief._learn_half(obs, arm, outcome, half)
+
+    def _learn_from_overdraft(self, obs: Observation, arm: int, is_whole: bool) -> None:
         """The pull counts with its expected outcome, but dearer than whatever was short."""
         self.pending.answer(arm, obs["rounds_left"].item())
         estimate, on_hand = self.beliefs.estimate(obs), obs["budget"]
         outcome, spreads = estimate.means[arm].copy(), np.sqrt(estimate.variances[arm, 1:])
         is_short = self.beliefs.ceilings(estimate)[arm] > on_hand
         outcome[1:][is_short] = np.maximum(outcome[1:], on_hand + spreads)[is_short]
-        self.beliefs.learn(obs, arm, outcome)
+        if is_whole and not self.beliefs._is_split:
+            self.beliefs.learn(obs, arm, outcome)
+        else:
+            self.beliefs._learn_half(obs, arm, outcome, COSTS)
 
     def end_episode(self) -> None:
         self.earlier_rounds = self.rounds
@@ -156,6 +183,13 @@ class Pacer(BaseAgent):
     @vigil.setter
     def vigil(self, state: list[Any]) -> None:
         saving.restore([self.pending, self.detector], state)
+
+    def _trait_predict(self, obs: Observation) -> Estimate:
+        return self.beliefs._predict(obs)
+
+    def _trait_shadow_prices(self) -> Array | None:
+        prices = self.plans.shadow_prices()
+        return None if prices is None else np.array(prices)
 
     def _outlook(self, obs: Observation, rounds_left: float) -> Outlook:
         problem = self.problem
@@ -192,6 +226,7 @@ class Pacer(BaseAgent):
             self.beliefs = ForestBelief(self.problem, self.rng, self.model)
         self.plans: Planner = build("planner", planner, self.problem, self.rng)
         self._name_parts()
+        self.learns_apart = type(self).learns_apart and type(self.beliefs) in LEARNING_APART  # type: ignore[misc]
         is_ours = isinstance(self.beliefs, OutcomeBelief) and isinstance(planner, str)
         self._starts_blind = is_ours and not self.problem.payoffs_known
 

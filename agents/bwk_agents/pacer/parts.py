@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bwk_gym import Problem
+from bwk_gym.models.apart import COSTS
 from bwk_gym.models.model import Prediction
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
@@ -55,6 +56,8 @@ class Belief(_Part):
     """While some decisions are unanswered: how many, for each arm."""
     _held: tuple[Any, Any] = (None, None)
     """Within one choice: the observation, and the estimate that Pacer already has for it."""
+    _is_split = False
+    """Whether it now learns rewards and costs apart, and so takes a whole outcome in halves."""
 
     @abstractmethod
     def estimate(self, obs: Observation) -> Estimate:
@@ -77,6 +80,25 @@ class Belief(_Part):
 
     def forget(self, arm: int) -> None:
         """Pacer has seen that `arm` has changed, and the others may have."""
+
+    def _learn_half(self, obs: Observation, arm: int, outcome: Array, half: slice) -> None:
+        """As `learn`, where only `outcome[half]` is known. The rest may be overwritten.
+
+        This default is for the beliefs about offers and bids, whose cost tells the whole story.
+        """
+        if half is COSTS:
+            self.learn(obs, arm, outcome)
+
+    def _predict(self, obs: Observation) -> Estimate:
+        """For one observation or a batch, in new arrays, and from answered decisions alone."""
+        awaited, self.awaited = self.awaited, None
+        try:
+            if obs["context"].ndim == 3:
+                return self.estimates(obs)
+            means, variances, counts = self.estimate(obs)
+            return Estimate(np.array(means), np.array(variances), np.array(counts))
+        finally:
+            self.awaited = awaited
 
     def means(self, batch: Observation) -> Array:
         """(n, K, 1 + m): the means for a `batch` of n observations, stacked along a first axis."""

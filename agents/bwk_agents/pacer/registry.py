@@ -44,6 +44,8 @@ _KINDS: dict[str, tuple[dict[str, Any], type]] = {
     "planner": (PLANNERS, Planner),
 }
 _BUILT_IN = frozenset([*BELIEFS, *PLANNERS])
+LEARNING_APART = frozenset(BELIEFS.values())
+"""Not their subclasses, whose own `learn` half an outcome would pass by."""
 
 
 def register(name: str, part: type[Belief] | type[Planner]) -> None:

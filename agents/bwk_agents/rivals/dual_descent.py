@@ -32,12 +32,14 @@ class DualDescent(SamplingAgent):
     On a network it starts from the prices of the deterministic LP, and keeps to that LP's timing.
 
     Departures from the paper: outcomes that the request does not state are drawn from a posterior.
-    The pace is that of what is left, and the step is in units of the mean reward so far.
+    The pace is that of what is left, and the step is in units of the mean reward so far. Where
+    a cost comes without its reward, the prices step on the reward that was to be expected.
     """
 
     name = "dual-descent"
     saved = ("mean_reward",)
     saved_if_set = (*SamplingAgent.saved_if_set, "swings")
+    learns_apart = True
 
     step_scale: float = 1.0
     """Multiplies the step by which the prices move."""
@@ -70,12 +72,24 @@ class DualDescent(SamplingAgent):
         return best_at_prices(outcomes, self.prices, obs["action_mask"])
 
     def learn(
-        self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
+        self,
+        obs: Observation,
+        action: int,
+        reward: float | None,
+        consumption: Array | None,
+        demand: float,
     ) -> None:
+        if consumption is None:
+            super().learn(obs, action, reward, consumption, demand)
+            return
         was_held_back, old_flow = self.running_short(obs) is not None, self._flow()
         super().learn(obs, action, reward, consumption, demand)
+        doubt = 0.0
+        if reward is None:
+            reward, doubt = self._expected_reward(obs, action, demand)
         felt, m = self.felt(obs, action, reward, consumption, demand), len(consumption)
-        self.mean_reward += (abs(felt.item(0)) - self.mean_reward) / self.rounds
+        # Without the doubt, prices could stand still until the first reward came.
+        self.mean_reward += (abs(felt.item(0)) + doubt - self.mean_reward) / self.rounds
         flow, pace, prices = self._flow(), self.pace(obs), self.prices[:m]
         if self.returned is not None:
             # The prices are a sum of steps, which were all taken in the old unit.
@@ -101,6 +115,15 @@ class DualDescent(SamplingAgent):
         super().end_episode()
         if self._timing is not None:
             self.prices = self._first_prices.copy()
+
+    def _expected_reward(self, obs: Observation, action: int, demand: float) -> tuple[float, float]:
+        """With the standard error that this leaves in the priced objective."""
+        if action == self.problem.skip or not obs["action_mask"][action]:
+            return 0.0, 0.0
+        means, variances, counts = self._trait_predict(obs)
+        error = math.sqrt(variances[action, 0] / counts[action])
+        worth = self.problem.goal.rows[0, 0] / self._priced_units[0]
+        return demand * means.item(action, 0), float(demand * error * worth)
 
     def _flow(self) -> Array:
         """What a round has to spend, on average."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from bwk_agents.pacer.registry import BELIEFS, default_belief
 from bwk_gym import Problem
+from bwk_gym.models.model import Prediction
 from bwk_gym.support.aliases import Array, Observation
 
 
@@ -24,6 +25,9 @@ class OfferPosterior:
         relative_errors = np.sqrt(variances[:, 1] / counts) / np.maximum(means[:, 1], 1e-300)
         factors = 1 + spread * relative_errors * rng.standard_normal(self._n_shocks)
         return np.asarray(means * np.maximum(factors, 0)[:, None])
+
+    def predict(self, batch: Observation) -> Prediction:
+        return self.belief.estimates(batch)
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         self.belief.learn(obs, arm, outcome)

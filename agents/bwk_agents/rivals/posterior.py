@@ -1,10 +1,14 @@
-"""A Gaussian posterior over each arm's reward and consumption, with the noise learnt too."""
+"""A Gaussian posterior over each arm's reward and consumption, with the noise learnt too.
+
+Each `predict` takes a batch of n observations, and gives arrays that start with the axes (n, K).
+"""
 
 import numpy as np
 
 from bwk_agents.estimators.armwise_ridge import ArmwiseRidge
 from bwk_agents.support.features import Features, read_class
 from bwk_gym import Problem
+from bwk_gym.models.model import Prediction
 from bwk_gym.structures import LinearStructure
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.moments import welford
@@ -32,6 +36,11 @@ class ArmPosterior:
         # Chance alone must not make an arm look as if it gave stock back.
         drawn[:, 1:] = np.maximum(drawn[:, 1:], np.minimum(self.means[own, :, 1:], 0))
         return drawn
+
+    def predict(self, batch: Observation) -> Prediction:
+        own = batch["request_class"]
+        counts = np.maximum(self.counts[own], 1)
+        return Prediction(self.means[own], self.squares[own] / counts, counts[..., 0])
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         cell = read_class(obs, len(self.counts)), arm
@@ -72,6 +81,13 @@ class LinearPosterior:
             errors = whitened @ (np.linalg.cholesky(inverse) @ shocks)
         return np.asarray(ridge.predict(rows) + noises * errors)
 
+    def predict(self, batch: Observation) -> Prediction:
+        means, leverages = self._fitted(batch)
+        variances = np.full(means.shape, self.squares / self.count)
+        if self._noise:
+            variances[..., 0] = self._noise**2
+        return Prediction(means, variances, 1 / np.maximum(leverages, 1e-100))
+
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         model, rows = self._features.for_model(obs)
         ridge = self.ridges[model]
@@ -80,6 +96,20 @@ class LinearPosterior:
         self.squares += error**2 / (1 + ridge.widths(rows)[arm] ** 2)
         self.count += 1
         ridge.learn(rows, arm, outcome)
+
+    def _fitted(self, batch: Observation) -> tuple[Array, Array]:
+        """The regressions' means, and the leverage of each row."""
+        models, features = self._features.for_models(batch)
+        shape = features.shape[:2]
+        means, leverages = np.zeros((*shape, len(self.squares))), np.zeros(shape)
+        for model in set(models.tolist()):
+            ridge, own = self.ridges[model], models == model
+            rows = features[own]
+            if not isinstance(ridge, ArmwiseRidge):
+                rows = rows.reshape(-1, rows.shape[2])
+            means[own] = ridge.predict(rows).reshape(-1, *means.shape[1:])
+            leverages[own] = ridge.widths(rows).reshape(-1, shape[1]) ** 2
+        return means, leverages
 
 
 class TablePosterior(LinearPosterior):
@@ -99,22 +129,36 @@ class TablePosterior(LinearPosterior):
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
         model, rows = self._features.for_model(obs)
-        ridge, (pulls, sums, squares) = self.ridges[model], self.tallies
-        n = np.maximum(pulls, 1)
-        levels = sums / n
-        first = _FIRST_VARIANCE * levels**2
-        first[:, 0] = _FIRST_VARIANCE
-        variances = (np.maximum(squares - sums * levels, 0) + first) / n
+        ridge, (levels, variances, n) = self.ridges[model], self._levels()
         errors = np.sqrt(variances / n)
         errors[:, 0] *= np.sqrt(1 + n[:, 0] * ridge.widths(rows) ** 2)
         means = levels + ridge.predict(rows)
         drawn: Array = means + spread * errors * rng.standard_normal(errors.shape)
         drawn[:, 1:] = np.maximum(drawn[:, 1:], np.minimum(levels[:, 1:], 0))
-        drawn[pulls[:, 0] == 0, 0] = 1.0
+        drawn[self.tallies[0, :, 0] == 0, 0] = 1.0
         return drawn
+
+    def predict(self, batch: Observation) -> Prediction:
+        (means, leverages), (levels, variances, n) = self._fitted(batch), self._levels()
+        means += levels
+        means[..., 1:] = np.maximum(means[..., 1:], np.minimum(levels[:, 1:], 0))
+        means[:, self.tallies[0, :, 0] == 0, 0] = 1.0
+        counts = n[:, 0] / (1 + n[:, 0] * leverages)
+        scaled = variances / n * counts[..., None]  # The costs' are put in terms of that count.
+        scaled[..., 0] = variances[:, 0]
+        return Prediction(means, scaled, counts)
 
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         model, rows = self._features.for_model(obs)
         ridge, tallies = self.ridges[model], self.tallies[:, arm]
         tallies += (outcome - ridge.predict(rows)[arm]) ** _POWERS
         ridge.learn(rows, arm, outcome - tallies[1] / tallies[0])
+
+    def _levels(self) -> tuple[Array, Array, Array]:
+        """For each arm and outcome: its level, its noise, and its pulls, counted from 1."""
+        pulls, sums, squares = self.tallies
+        n = np.maximum(pulls, 1)
+        levels = sums / n
+        first = _FIRST_VARIANCE * levels**2
+        first[:, 0] = _FIRST_VARIANCE
+        return levels, (np.maximum(squares - sums * levels, 0) + first) / n, n

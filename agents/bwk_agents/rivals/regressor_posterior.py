@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bwk_gym import Problem
+from bwk_gym.models.model import Prediction
 from bwk_gym.models.regressor import Regressor
 from bwk_gym.structures import pays_by_chance, repeats_request
 from bwk_gym.support.aliases import Array, Observation
@@ -39,14 +40,24 @@ class RegressorPosterior:
         drawn[self.pulls == 0] = np.eye(1, self._shape[1])
         return drawn
 
+    def predict(self, batch: Observation) -> Prediction:
+        fitted = self.experts.predict_many(self._rows(batch))[0][:, 1].swapaxes(1, 2)
+        means, variances = np.zeros((2, len(fitted), *self._shape))
+        means[..., 0], means[..., 1 : fitted.shape[2]] = fitted[..., 0], fitted[..., 1:].clip(0)
+        means[:, self.pulls == 0] = np.eye(1, self._shape[1])
+        variances[..., 0] = self.squares / (1 + self.pulls.sum())
+        return Prediction(means, variances, np.tile(np.maximum(self.pulls, 1), (len(means), 1)))
+
     def learn(self, obs: Observation, arm: int, outcome: Array) -> None:
         self.squares += float(outcome[0] - self._means(obs)[0, arm]) ** 2
         self.pulls[arm] += 1
         self.experts.learn(self._rows(obs)[arm], arm, outcome)
 
     def _rows(self, obs: Observation) -> Array:
-        flags = np.tile(self._classes == obs["request_class"], (self._shape[0], 1))
-        return np.hstack([obs["context"][:, self._first :], flags])
+        """`obs` may be a batch."""
+        flags = self._classes == np.asarray(obs["request_class"])[..., None, None]
+        features = obs["context"][..., self._first :]
+        return np.concatenate([features, flags.repeat(self._shape[0], axis=-2)], axis=-1)
 
     def _means(self, obs: Observation) -> Array:
         self.experts.predict(self._rows(obs))

@@ -1,5 +1,6 @@
 """What the two rivals share: outcomes drawn from a posterior, and the pace of what is left."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,10 +12,14 @@ from bwk_agents.rivals.posterior import ArmPosterior, LinearPosterior, TablePost
 from bwk_agents.rivals.regressor_posterior import RegressorPosterior
 from bwk_agents.support.masks import best_or_skip
 from bwk_gym import BaseAgent
+from bwk_gym.models.apart import joined
+from bwk_gym.models.model import Prediction
 from bwk_gym.structures import BiddingStructure, pays_by_chance, repeats_request
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
 from bwk_gym.support.regressors import description_of
+
+Posterior = ArmPosterior | LinearPosterior | OfferPosterior | RegressorPosterior
 
 
 @dataclass(eq=False, kw_only=True)
@@ -26,7 +31,13 @@ class SamplingAgent(BaseAgent):
     """
 
     saved: ClassVar[tuple[str, ...]] = ("posterior", "rounds", "mean_demand", "prices")
-    saved_if_set: ClassVar[tuple[str, ...]] = ("demand", "stock", "returned", "targets")
+    saved_if_set: ClassVar[tuple[str, ...]] = (
+        "demand",
+        "stock",
+        "returned",
+        "targets",
+        "cost_posterior",
+    )
     sees_targets = True
 
     confidence_scale: float = 1.0
@@ -39,6 +50,10 @@ class SamplingAgent(BaseAgent):
         checks.number("confidence_scale", self.confidence_scale, low=0)
         self._makes_offers = pays_by_chance(problem.structure)
         self.posterior = self._new_posterior()
+        self.cost_posterior: Posterior | None = None
+        """Once half of an outcome has come alone, this copy learns the costs, and `posterior` the
+        rewards.
+        """
         self.rounds, self.mean_demand = 0, problem.most_demand
         self.demand = DemandOutlook(problem) if problem.demand_varies else None
         self.stock = StockOutlook(problem) if problem.restocked else None
@@ -78,6 +93,8 @@ class SamplingAgent(BaseAgent):
         outcomes = self.posterior.draw(obs, self.confidence_scale, self.rng)
         if self._makes_offers:
             return outcomes
+        if self.cost_posterior is not None:
+            outcomes[:, 1:] = self.cost_posterior.draw(obs, self.confidence_scale, self.rng)[:, 1:]
         if self.problem.payoffs_known:
             outcomes[:, 0] = obs["payoff"] / self._units[0]
         if self.problem.costs_known:
@@ -134,8 +151,32 @@ class SamplingAgent(BaseAgent):
         return np.asarray(outcomes[:, 0] - outcomes[:, 1:] @ self.prices)
 
     def learn(
-        self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
+        self,
+        obs: Observation,
+        action: int,
+        reward: float | None,
+        consumption: Array | None,
+        demand: float,
     ) -> None:
+        if consumption is not None:
+            self._count_round(consumption)
+        if action < self.problem.n_arms and obs["action_mask"][action] and demand > 0:
+            # A posterior's outcomes do not affect each other, so anything can fill the other half.
+            costs = np.zeros(self.problem.n_resources) if consumption is None else consumption
+            outcome = np.append(0.0 if reward is None else reward, costs) / self._units / demand
+            for posterior in self._learners(reward is not None, consumption is not None):
+                posterior.learn(obs, action, outcome)
+
+    def _learners(self, has_reward: bool, has_costs: bool) -> list[Posterior]:
+        if self._makes_offers:  # The cost tells whether an offer was taken, which is all there is.
+            return [self.posterior] * has_costs
+        if self.cost_posterior is None:
+            if has_reward and has_costs:
+                return [self.posterior]
+            self.cost_posterior = copy.deepcopy(self.posterior)
+        return [self.posterior] * has_reward + [self.cost_posterior] * has_costs
+
+    def _count_round(self, consumption: Array) -> None:
         self.rounds += 1
         if self.stock is not None:
             self.stock.record(consumption)
@@ -144,20 +185,38 @@ class SamplingAgent(BaseAgent):
         if self.returned is not None:
             given_back = np.maximum(-consumption, 0) / self._units[1:]
             self.returned += (given_back - self.returned) / self.rounds
-        if action < self.problem.n_arms and obs["action_mask"][action] and demand > 0:
-            self.posterior.learn(obs, action, np.append(reward, consumption) / self._units / demand)
 
     def end_episode(self) -> None:
         for outlook in (self.demand, self.stock):
             if outlook is not None:
                 outlook.end_episode()
 
+    def _trait_predict(self, obs: Observation) -> Prediction:
+        if obs["context"].ndim == 2:
+            obs = {name: np.asarray(part)[None] for name, part in obs.items()}
+        prediction = _in_rows(self.posterior.predict(obs))
+        if self._makes_offers:
+            return prediction
+        if self.cost_posterior is not None:
+            prediction = joined(prediction, _in_rows(self.cost_posterior.predict(obs)))
+        means, variances = prediction.means * self._units, prediction.variances * self._units**2
+        if self.problem.payoffs_known:
+            means[:, 0], variances[:, 0] = obs["payoff"].ravel(), 0
+        if self.problem.costs_known:
+            means[:, 1:], variances[:, 1:] = obs["cost"].reshape(means[:, 1:].shape), 0
+        return Prediction(means, variances, prediction.counts)
+
+    def _trait_shadow_prices(self) -> Array | None:
+        return np.asarray(self.prices * self._priced_units[0] / self._priced_units[1:])
+
+    def _fit_to_state(self, state: dict[str, Any]) -> dict[str, Any]:
+        self.cost_posterior = copy.deepcopy(self.posterior) if "cost_posterior" in state else None
+        return state
+
     def _saved_arguments(self) -> dict[str, Any]:
         return super()._saved_arguments() | {"model": description_of(self.model)}
 
-    def _new_posterior(
-        self,
-    ) -> ArmPosterior | LinearPosterior | OfferPosterior | RegressorPosterior:
+    def _new_posterior(self) -> Posterior:
         problem = self.problem
         if self.model is not None:
             return RegressorPosterior(problem, self.model)
@@ -167,3 +226,9 @@ class SamplingAgent(BaseAgent):
             return ArmPosterior(problem)
         has_own_costs = repeats_request(problem.structure) and not problem.costs_known
         return TablePosterior(problem) if has_own_costs else LinearPosterior(problem)
+
+
+def _in_rows(prediction: Prediction) -> Prediction:
+    means, variances, counts = prediction
+    shape = -1, means.shape[-1]
+    return Prediction(means.reshape(shape), variances.reshape(shape), counts.ravel())

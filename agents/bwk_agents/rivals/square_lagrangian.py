@@ -43,8 +43,15 @@ class SquareLagrangian(SamplingAgent):
         return int(allowed[inverse_gap_choice(scores[allowed], gamma, self.rng.random())])
 
     def learn(
-        self, obs: Observation, action: int, reward: float, consumption: Array, demand: float
+        self,
+        obs: Observation,
+        action: int,
+        reward: float | None,
+        consumption: Array | None,
+        demand: float,
     ) -> None:
+        assert reward is not None
+        assert consumption is not None
         super().learn(obs, action, reward, consumption, demand)
         excess = self.felt(obs, action, reward, consumption, demand)[1:] - demand * self.pace(obs)
         self.dual.learn(self._bounds * (excess / self.problem.most_demand).clip(-1, 1))

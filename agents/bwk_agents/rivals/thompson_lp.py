@@ -36,6 +36,7 @@ class ThompsonLp(SamplingAgent):
     name = "thompson-lp"
     saved = ("planner", "recent", "next_solve")
     saved_if_set = (*SamplingAgent.saved_if_set, "offers")
+    learns_apart = True
 
     def start(self) -> None:
         super().start()
@@ -76,6 +77,13 @@ class ThompsonLp(SamplingAgent):
     def end_episode(self) -> None:
         super().end_episode()
         self.next_solve = 0
+
+    def _trait_shadow_prices(self) -> Array | None:
+        """With offers, and on a network, it follows an LP's solution and keeps no prices."""
+        is_network = isinstance(self.problem.structure, NetworkStructure)
+        if self.offers is not None or (is_network and not self.problem.targets):
+            return None
+        return super()._trait_shadow_prices()
 
     def _offer_chances(self, outcomes: Array, obs: Observation) -> Array:
         assert self.offers is not None

@@ -74,6 +74,13 @@ class Features:
         request_class, rows = self(obs)
         return request_class % self.n_models, rows
 
+    def for_models(self, batch: Observation) -> tuple[Array, Array]:
+        """`for_model` for n observations, which are stacked along a first axis."""
+        models = batch["request_class"] % self.n_models
+        if self._one_hot is not None:
+            return models, np.tile(self._one_hot, (len(models), 1, 1))
+        return models, np.asarray(batch["context"], np.float64) / self._scale
+
     def __call__(self, obs: Observation) -> tuple[int, Array]:
         """The request's class, and a row of features for each arm."""
         request_class = read_class(obs, self._n_classes)

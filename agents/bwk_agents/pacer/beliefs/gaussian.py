@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.parts import Estimate
@@ -25,10 +27,19 @@ class GaussianBelief(OutcomeBelief):
         return obs["request_class"], None
 
     def estimate(self, obs: Observation) -> Estimate:
-        self.model.state.left[...] = obs["budget"]
+        (self.cost_model or self.model).state.left[...] = obs["budget"]
         return super().estimate(obs)
 
-    def surprises(self, obs: Observation, arm: int, outcome: Array) -> Array | None:
+    def _predict(self, obs: Observation) -> Estimate:
+        """A batch is judged on the budget of its first request."""
+        left = (self.cost_model or self.model).state.left
+        before = left.copy()
+        left[...] = np.atleast_2d(obs["budget"])[:1].sum(axis=0)
+        estimate = super()._predict(obs)
+        left[...] = before
+        return estimate
+
+    def _surprises(self, obs: Observation, arm: int, outcome: Array, part: slice) -> Array | None:
         if self.problem.contextual:  # Outcomes then move with the requests that an arm is given.
             return None
-        return self.model.surprises(obs["request_class"], None, arm, outcome)
+        return super()._surprises(obs, arm, outcome, part)

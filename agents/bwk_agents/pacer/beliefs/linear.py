@@ -35,5 +35,5 @@ class LinearBelief(OutcomeBelief):
         features = obs["context"] if self._one_hot is None else self._one_hot
         return obs["request_class"] % self._n_regressions, features
 
-    def surprises(self, obs: Observation, arm: int, outcome: Array) -> None:
+    def _surprises(self, obs: Observation, arm: int, outcome: Array, part: slice) -> None:
         return None

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from bwk_agents.pacer import settings
 from bwk_agents.pacer.beliefs.outcomes import OutcomeBelief
 from bwk_agents.pacer.parts import Estimate
@@ -40,7 +42,8 @@ class PerArmBelief(OutcomeBelief):
         context = obs["context"]
         if context.ndim == 2:
             return 0, context[0, 1 : self._end]
-        return [0] * len(context), context[:, :1, 1 : self._end]
+        return np.zeros(len(context), np.int64), context[:, :1, 1 : self._end]
 
     def ceilings(self, estimate: Estimate) -> Array:
-        return estimate.means[:, 1:].copy() if self._states_costs else self.model.cost_ceilings()
+        model: SharedEffects = self.cost_model or self.model
+        return estimate.means[:, 1:].copy() if self._states_costs else model.cost_ceilings()

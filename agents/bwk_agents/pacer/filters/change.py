@@ -9,6 +9,7 @@ from bwk_agents.pacer import settings
 from bwk_agents.pacer.optimism import Round, RoundReader, write_priced
 from bwk_agents.pacer.parts import Belief, Estimate, Outlook
 from bwk_gym import Problem
+from bwk_gym.models.apart import WHOLE
 from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.compiled import state_kernel
 from bwk_gym.support.saving import saves
@@ -63,12 +64,13 @@ class ChangeDetector:
         """Whether the belief has surprises to test."""
         self._reader = RoundReader(problem)
 
-    def has_changed(self, arm: int, surprises: Array) -> bool:
+    def has_changed(self, arm: int, surprises: Array, part: slice = WHOLE) -> bool:
+        """Only that `part` of the outcome was seen, and the evidence on the rest stands."""
         self.is_on, evidence = True, self.evidence
         evidence.surprises[: len(surprises)] = surprises
-        if not _test(evidence, arm):
+        if not _test(evidence, arm, part.start or 0, part.stop or len(evidence.surprises)):
             return False
-        evidence.sums[:], evidence.recency[arm] = 0, 1.0
+        evidence.sums[:, part], evidence.recency[arm] = 0, 1.0
         return True
 
     def probe(self, obs: Observation, belief: Belief, outlook: Outlook, prices: Array) -> int:
@@ -87,9 +89,9 @@ class ChangeDetector:
 
 
 @state_kernel
-def _test(evidence: _Evidence, arm: int) -> bool:
+def _test(evidence: _Evidence, arm: int, first: int, end: int) -> bool:
     evidence.credit[arm], is_alarmed, most = 0.0, False, evidence.most_surprise
-    for outcome in range(len(evidence.surprises)):
+    for outcome in range(first, end):
         surprise = min(max(evidence.surprises[outcome], -most), most)
         for test in range(len(evidence.tests)):
             allowance, limit = evidence.tests[test, 0], evidence.tests[test, 1]
