@@ -282,3 +282,20 @@ def test_a_users_own_environment_takes_targets():
     assert result.regret < 10
     with pytest.raises(AssertionError, match=r"misses 'share of arm 1 at least 0\.3'"):
         check_env(Forgetful)
+
+
+@pytest.mark.filterwarnings("ignore:optimum")
+@pytest.mark.parametrize("env_id", ["BwK-Stochastic-v0", "BwK-LMMP-v0", "BwK-Table-v0"])
+@pytest.mark.parametrize("stock", [{"refill": 0.01}, {"refill": 0.01, "capacity": 0.02}])
+def test_what_is_minimised_runs_out_only_if_it_is_given_a_budget(env_id, stock):
+    problem = small_env(env_id).unwrapped.problem
+    others = np.array([0] + [1e6] * (problem.n_resources - 1))
+    rules = {"targets": [Target("reward", at_least=1e-4)], "minimise": 0}
+    rules |= {name: others + amount for name, amount in stock.items()}
+    free = small_env(env_id, **rules)
+    assert bwk_gym.rollout(free, Steady(0, 1)).rounds == 150
+    assert free.reset(seed=0)[0]["budget"][1:] == pytest.approx(others[1:])
+    limited = small_env(env_id, budget=others + 0.01, **rules)
+    limited.reset(seed=0)
+    held = [limited.step(problem.skip)[0]["budget"][0] for _ in range(2)]
+    assert held == pytest.approx([0.02, stock.get("capacity", 0.03)])

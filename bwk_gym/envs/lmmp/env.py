@@ -125,9 +125,9 @@ class LMMPEnv(BudgetEnv):
             ledger.total - opening,
         )
         if budget is None and (refill is not None or minimise is not None or capacity is not None):
-            ledger = Ledger(
-                rules.applied(replace(problem, budget=opening), True).budget, ledger.deliveries
-            )
+            usual = rules.applied(replace(problem, budget=opening), True)
+            ledger = Ledger(usual.budget, ledger.deliveries)
+            rules = rules._replace(capacity=usual.capacity)
             problem = replace(problem, budget=ledger.opening + delivered)
         problem = rules.applied(problem, False)
         if ledger.deliveries and problem.renews:
