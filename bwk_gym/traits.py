@@ -36,10 +36,11 @@ class Traits:
     learns_apart: bool = False
     """Whether `update` takes a cost without its reward, and a reward without its cost."""
     predict: Callable[[Observation], "Prediction"] | None = None
-    """K rows for an observation, or for each of a batch, in new arrays and in the user's units.
+    """K rows for an observation, or for each of a non-empty batch: new arrays, in the user's units.
 
-    `variances / counts` is the posterior variance of a mean. It changes nothing in the agent, and
-    does not check the observation.
+    `variances / counts` is the posterior variance of a mean. Where rewards come apart, `counts`
+    follows the costs, and the reward's variance is scaled to keep that true. It changes nothing in
+    the agent, and does not check the observation.
     """
     shadow_prices: Callable[[], Array | None] | None = None
     """(m + n,): what a unit of each resource and each target is worth of the objective."""

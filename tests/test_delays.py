@@ -4,6 +4,8 @@ import pytest
 
 import bwk_gym
 from bwk_gym.experiments import run_study
+from bwk_gym.experiments.runs import Pairing
+from bwk_gym.experiments.sources import Recipe
 from tests.helpers import fitting_pairs, refused, small_env
 
 
@@ -73,9 +75,69 @@ def test_an_experiment_file_gives_each_setting_its_delay():
     assert plain[0] != plain[1]
 
 
+class Halves(Clerk):
+    """Notes the costs and the rewards each on a list of their own."""
+
+    def __init__(self, learns_apart):
+        super().__init__()
+        self.learns_apart, self.costs, self.rewards = learns_apart, {}, {}
+
+    def update(self, obs, action, reward, info):
+        super().update(obs, action, reward, info)
+        own, now = self.arrivals[-1]
+        for half, notes in ((info["consumption"], self.costs), (reward, self.rewards)):
+            if half is not None:
+                assert own not in notes
+                notes[own] = now - own
+
+
+def halves(learns_apart, **feedback):
+    env, clerk = gym.make("BwK-Stochastic-v0", horizon=1000, budget=1000), Halves(learns_apart)
+    return clerk, bwk_gym.rollout(env, clerk, **feedback)
+
+
+@pytest.mark.parametrize("wait", [0, 7])
+def test_a_cost_does_not_wait_for_a_reward_that_comes_later_or_never(wait):
+    clerk, result = halves(True, delay=2, reward_share=0.2, reward_delay=wait)
+    assert clerk.costs == {own: min(2, 999 - own) for own in range(1000)}
+    assert clerk.rewards == {own: min(2 + wait, 999 - own) for own in clerk.rewards}
+    assert 160 < len(clerk.rewards) < 240
+    assert result.reward == halves(True)[1].reward
+    other, _ = halves(False, delay=2, reward_share=0.2, reward_delay=wait)
+    assert other.costs == other.rewards == clerk.rewards
+
+
+@pytest.mark.parametrize(
+    "bad", [{"reward_share": x} for x in (-0.1, 1.1, np.nan, "half")] + [{"reward_delay": -1}]
+)
+def test_a_bad_share_or_wait_is_refused(bad):
+    with refused(next(iter(bad))):
+        halves(True, **bad)
+
+
+@pytest.mark.usefixtures("workspace", "no_plots")
+def test_an_experiment_file_gives_each_setting_its_rewards():
+    block = {"id": "BwK-Stochastic-v0", "set": {"horizon": 200}}
+    owns = [{}, {"reward_share": 1}, {"reward_delay": {"mean": 30}}]
+    spec = {"env": [block | own for own in owns], "agent": [{"name": "pacer"}], "seeds": 1}
+    env, top = gym.make(block["id"], horizon=200), {"reward_share": 0.3}
+    plain = [
+        bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env), **top | own).expected_reward
+        for own in owns
+    ]
+    assert run_study(spec | top, "out", progress=False)["expected_reward"].tolist() == plain
+    assert len(set(plain)) == 3
+
+
 def test_a_problem_stands_in_for_an_environment():
     env = small_env("BwK-LMMP-v0")
     agents = (bwk_gym.make_agent("pacer", given) for given in (env, env.unwrapped.problem))
     assert len({bwk_gym.rollout(env, agent).reward for agent in agents}) == 1
     with refused("needs an environment"):
         bwk_gym.make_agent("clairvoyant", env.unwrapped.problem)
+
+
+def test_runs_with_every_reward_keep_the_keys_that_they_were_stored_under():
+    recipes = [Recipe(name, {}, {}, {}, {}) for name in ("BwK-Stochastic-v0", "pacer")]
+    usual, scarce = (Pairing(*recipes, 1, "1.0", 0, own) for own in ({}, {"reward_share": 0.1}))
+    assert usual.digest == "987a4c6c83d4a91c7d6d41c338ef8034" != scarce.digest

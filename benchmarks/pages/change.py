@@ -23,11 +23,19 @@ PUBLISHED = {
     6.6e-4: (0.885, 0.795, 0.863),
     1.9e-3: (0.910, 0.794, 0.898),
 }
+FEEDBACK: dict[str, dict[str, Any]] = {
+    "Every request": {},
+    "Every request, 200 requests late": {"reward_delay": 200},
+    "A tenth": {"reward_share": 0.1},
+    "A tenth, 200 requests late": {"reward_share": 0.1, "reward_delay": 200},
+    "A hundredth": {"reward_share": 0.01},
+}
 
 
 def publish() -> None:
     simulators()
     models()
+    scarce_rewards()
 
 
 def _share(kind: str, delay: Any, swaps: bool, seed: int) -> float:
@@ -81,3 +89,19 @@ def models() -> None:
     table = pd.DataFrame(itertools.chain(*in_parallel(_phases, zip(PUBLISHED))), columns=columns)
     for experiment, rows in table.groupby("Experiment"):
         put_table(f"change-{experiment}", rows.drop(columns="Experiment"))
+
+
+def _scores(name: str, feedback: dict[str, Any]) -> list[float]:
+    env = routing("test", 6.6e-4)
+    agents = {seed: bwk_gym.make_agent(name, env, seed) for seed in SEEDS}
+    results = (bwk_gym.rollout(env, agent, seed, **feedback) for seed, agent in agents.items())
+    return [result.reward / env.unwrapped.problem.horizon for result in results]
+
+
+def scarce_rewards() -> None:
+    agents = {"Pacer": "pacer", "`thompson-lp`": "thompson-lp", "`dual-descent`": "dual-descent"}
+    rows = [
+        [label, *map(interval, in_parallel(_scores, ((name, own) for name in agents.values())))]
+        for label, own in FEEDBACK.items()
+    ]
+    put_table("change-scarce", pd.DataFrame(rows, columns=["Score known for", *agents]))

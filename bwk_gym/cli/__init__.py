@@ -87,6 +87,12 @@ def compare(
         list[str] | None,
         typer.Option(metavar="NAME", help="A figure from measures() to show; repeat for more."),
     ] = None,
+    reward_share: Annotated[
+        float, typer.Option(help="The chance that a reward ever reaches the agent.")
+    ] = 1.0,
+    reward_delay: Annotated[
+        int, typer.Option(help="How many rounds after its cost a reward comes.")
+    ] = 0,
 ) -> None:
     """Compare agents on one environment. Repeating it does only what is missing."""
     spec = {
@@ -96,6 +102,8 @@ def compare(
         "env": [{"id": env, "set": read_assignments(settings or [])}],
         "agent": read_agents(agent, label or []),
     } | ({"measures": measure} if measure else {})
+    spec |= {"reward_share": reward_share} if reward_share != 1 else {}
+    spec |= {"reward_delay": reward_delay} if reward_delay else {}
     _run(spec, out, jobs, None, force)
 
 

@@ -191,3 +191,12 @@ def test_a_change_of_price_is_noticed_from_costs_and_spares_the_rewards(has_feat
     means, variances, counts = traits_of(agent).predict(obs)
     assert means[1] == pytest.approx([REWARDS[1], COSTS[1] / 2], rel=0.1)
     assert variances[1, 0] / counts[1] < 2 * 5**2 / 300
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_target_is_priced_in_what_is_minimised(name):
+    arms = {"rewards": [30, 60], "costs": [2, 10], "max_reward": 100, "max_cost": 20}
+    goal = {"targets": [bwk_gym.Target("reward", at_least=40)], "minimise": 0}
+    env = gym.make("BwK-Stochastic-v0", horizon=4000, **arms, **goal)
+    play(env, agent := bwk_gym.make_agent(name, env), env.reset(seed=0)[0], 3000)
+    assert traits_of(agent).shadow_prices() == pytest.approx([0, (10 - 2) / (60 - 30)], rel=0.25)

@@ -2,9 +2,11 @@ import signal
 import subprocess
 import sys
 
+import gymnasium as gym
 import pandas as pd
 import pytest
 
+import bwk_gym
 from bwk_gym.agent import agent_names
 from tests.helpers import ENV_IDS, wait_for
 
@@ -32,6 +34,16 @@ def test_compare_writes_a_row_for_each_run(bwk):
     assert list(table)[:9] == columns.split()
     assert table["agent"].tolist() == ["clairvoyant"] * 2 + ["amf:delta=0.1,exact_lp=true"] * 2
     assert bwk("report out")[0] == 0
+
+
+def test_compare_holds_rewards_back_as_a_rollout_does(bwk):
+    command = "compare BwK-Stochastic-v0 --set horizon=200 --agent pacer --seeds 1 --out out"
+    assert bwk(f"{command} --reward-share 0.3 --reward-delay 20")[0] == 0
+    env = gym.make("BwK-Stochastic-v0", horizon=200)
+    result = bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env), 0, 1, 0, 0.3, 20)
+    assert pd.read_csv("out/results.csv")["expected_reward"].item() == pytest.approx(
+        result.expected_reward
+    )
 
 
 def test_labels_rename_agents_without_running_them_again(bwk):
