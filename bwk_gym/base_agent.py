@@ -178,8 +178,8 @@ class BaseAgent:
             )
         if (reward is None or consumption is None) and not self.learns_apart:
             raise ValueError(
-                f"{getattr(self, 'name', type(self).__name__)} does not learn from a reward or a "
-                "cost alone here; give update() a finite reward together with its 'consumption'."
+                "update() needs a finite reward together with its 'consumption', since this "
+                f"{type(self).__name__} does not learn from a reward or a cost alone."
             )
         earned: Any = None if reward is None else float(reward)
         if self._skips_overdrafts and info.get("overdraft"):
