@@ -48,7 +48,7 @@ class Proxy:
 def delaying_proxy(url: str, seconds: float = 0.010) -> Iterator[Proxy]:
     """Add `seconds` to each round trip. It has its own process, so as not to wait for the GIL."""
     # That process runs this file, and starts sooner without the package.
-    from bwk_gym.live.address import Address
+    from bwk_gym.live.storage.address import Address
 
     options = Address(url).options
     host, port = options.get("hostaddr") or options.get("host", ""), options.get("port", "5432")

@@ -89,7 +89,7 @@ def test_a_live_agent_of_schema_1_goes_on_from_its_snapshot(agent, tmp_path, mon
     """Only "5 off" worked, and only in the north."""
     packed = (STORED.parent / f"live/schema_1_{agent}.db.xz").read_bytes()
     (tmp_path / "a.db").write_bytes(lzma.decompress(packed))
-    monkeypatch.delattr("bwk_gym.live.replica.Replica._relearnt")
+    monkeypatch.delattr("bwk_gym.live.policy.teaching.relearn")
     with Allocator.open(tmp_path / "a.db", clock=Clock(APRIL + 6000)) as shop:
         assert len(shop.log()) == 1050
         arms = [shop.decide(ANN | {"region": each}).arm for each in ["north", "south"] * 30]
@@ -127,10 +127,11 @@ def test_a_live_database_keeps_its_words_and_its_codes(tmp_path):
     then = json.loads((STORED.parent / "plan_format_1/words.json").read_bytes())
     with Allocator.open(shutil.copy(STORED.parent / "live/schema_1_words.db", tmp_path)) as shop:
         requests = pd.DataFrame(then["customers"]).to_dict("records")
-        features = [shop._encoding.read(request)[1] for request in requests]
+        encoding = shop._store.encoding(shop._store.call(), shop._store.terms)
+        features = [encoding.read(request)[1] for request in requests]
         np.testing.assert_allclose(features, then["features"], atol=1e-12)
         np.testing.assert_array_equal(
-            shop._encoding.read(requests[0] | {"store": 2110.0})[1], features[0]
+            encoding.read(requests[0] | {"store": 2110.0})[1], features[0]
         )
         shop.decide(requests[0])
         assert len(shop.log()) == 21

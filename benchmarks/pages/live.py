@@ -99,7 +99,7 @@ def coupon_run(period: str | None, days: int, guess: float, is_silent: bool, see
             report_until(moment := times[place])
             now[0] = moment
             decision = shop.decide(request)
-            price = {"none": 0.0, "5 off": 5.0, "10 off": 10.0}[decision.arm]
+            price = {"none": 0.0, "5 off": 5.0, "10 off": 10.0}[str(decision.arm)]
             is_used = rng.random() < (0.1 if price else 0.02)
             if is_used or not is_silent:
                 paid = is_used * (30 + 2 * price), is_used * price

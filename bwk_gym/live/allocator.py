@@ -440,5 +440,8 @@ class Allocator:
         self, statement: str, since: Moment | None, until: Moment | None
     ) -> tuple[Call, Books, Iterator[list[Any]]]:
         call = self._store.call(is_bulk=True)
-        books, span = self._store.look(call)[0], (self._moment("since", since), self._moment("until", until))
+        books, span = (
+            self._store.look(call)[0],
+            (self._moment("since", since), self._moment("until", until)),
+        )
         return call, books, self._store.pages(call, statement, books, *span)

@@ -27,8 +27,8 @@ from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage.schema import PAGE
 from bwk_gym.offline.exclusions import allowed_arms
 from bwk_gym.support import checks
-from bwk_gym.support.alignment import aligned
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.alignment import aligned
 
 _compact = json.JSONEncoder(check_circular=False).encode
 
@@ -56,7 +56,7 @@ class Batch:
         earlier: dict[int, Claims] = {}
         while True:
             mark = replica.bookmark()
-            books, (page,) = store.look_to_write(call, lambda *_, m=mark: [replica.next_lessons(m)])  # type: ignore[misc]
+            books, (page,) = store.look_to_write(call, lambda *_, m=mark: [replica.next_lessons(m)])
             settings, journal = books.settings, Journal(books)
             register_labels(journal, self.labels)
             if terms is not books.terms:
@@ -81,7 +81,9 @@ class Batch:
                         f"{settings.agent} cannot plan a batch; call decide() for each row, or use "
                         "the agent 'pacer'."
                     )
-                expected = planning.expect(learner, books, self._contexts[order], self._bounds[order])
+                expected = planning.expect(
+                    learner, books, self._contexts[order], self._bounds[order]
+                )
             claims = self._claims(store, call, books, order)
             _leave_room(claims, earlier)
             plan = planning.plan(books, expected, self._codes[order], claims, [*seed, 1])
@@ -101,7 +103,9 @@ class Batch:
         encoding, shape = store.encoding(call, books.terms), np.shape(settings.most_cost)
         width = shape[0] * (1 + shape[1] + len(settings.limits))
         fix = "split the batch"
-        inputs.check_size("rows × arms × (1 + resources + limits)", n * width, inputs.MOST_BATCH_NUMBERS, fix)
+        inputs.check_size(
+            "rows × arms × (1 + resources + limits)", n * width, inputs.MOST_BATCH_NUMBERS, fix
+        )
         inputs.check_size("bytes in all", 8 * n * encoding.size, inputs.MOST_BATCH_BYTES, fix)
         self._features, self._contexts = encoding.read_many(frame, settings.forget)
         size = self._contexts.nbytes + sum(map(len, self._features)) + sum(map(len, self.keys))
@@ -138,7 +142,15 @@ class Batch:
     def _claims(self, store: Store, call: Call, books: Books, order: Indices) -> list[Claims]:
         settings, bounds, together = books.settings, self._bounds[order], np.zeros(len(order), int)
         claims = [
-            Claims(bounds[..., r], together, [""], np.array([budget]), [books[f".used {r}"]], np.zeros(1), r)
+            Claims(
+                bounds[..., r],
+                together,
+                [""],
+                np.array([budget]),
+                [books[f".used {r}"]],
+                np.zeros(1),
+                r,
+            )
             for r, budget in enumerate(settings.budget)
         ]
         for cap in settings.caps:
@@ -146,15 +158,26 @@ class Batch:
             if cap.limit.per is not None:
                 owners, distinct = pd.factorize(np.array(self.labels[cap.limit.per], object)[order])
                 labels = distinct.tolist()
-            book, found, ordered = cap.window(books.now)[1], {}, sorted(labels)
+            book, found, ordered = cap.window(books.now)[1], dict[str, Any](), sorted(labels)
             for start in range(0, len(labels), 5 * PAGE):
                 asked = _compact(ordered[start : start + 5 * PAGE])
-                found |= {row[0]: row for row in store.rows(call, "accounts", book=book, labels=asked)}
+                found |= {
+                    row[0]: row for row in store.rows(call, "accounts", book=book, labels=asked)
+                }
             _, used, seen = zip(*(found.get(label, ("", 0, 0)) for label in labels), strict=True)
             uses = np.ones(bounds.shape[:2]) if cap.resource is None else bounds[..., cap.resource]
             amounts = np.array([*map(cap.amount, labels)])
             claims.append(
-                Claims(uses * cap.covers, owners, labels, amounts, [*map(int, used)], np.array(seen), cap.resource, cap)
+                Claims(
+                    uses * cap.covers,
+                    owners,
+                    labels,
+                    amounts,
+                    [*map(int, used)],
+                    np.array(seen),
+                    cap.resource,
+                    cap,
+                )
             )
         return claims
 
@@ -164,8 +187,12 @@ class Batch:
         states = rows.first_state(settings, is_served, self._is_held_out[order]) | rows.IN_BATCH
         arms = [arm if arm >= 0 else None for arm in plan.arms.tolist()]
         reserved = [*map(tuple, (self._bounds[order, plan.arms] * is_served[:, None]).tolist())]
-        for (arm, state, amounts), times in Counter(zip(arms, states.tolist(), reserved, strict=True)).items():
-            journal.post_to_books(Row(1, 0, "", books.now, None, state, arm, None, list(amounts)), times)
+        for (arm, state, amounts), times in Counter(
+            zip(arms, states.tolist(), reserved, strict=True)
+        ).items():
+            journal.post_to_books(
+                Row(1, 0, "", books.now, None, state, arm, None, list(amounts)), times
+            )
         journal.adds["decisions"] += n
         for each, most in zip(claims, plan.most_taken, strict=True):
             _guard(journal, each, most, each.uses[np.arange(n), plan.arms] * is_served)
@@ -173,7 +200,10 @@ class Batch:
         if self.labels:
             by_row = list(zip(*self.labels.values(), strict=True))
             labels = [_compact(dict(zip(self.labels, by_row[row], strict=True))) for row in places]
-        written, due = {each: rows.written(list(each)) for each in set(reserved)}, books.now + settings.expire_after
+        written, due = (
+            {each: rows.written(list(each)) for each in set(reserved)},
+            books.now + settings.expire_after,
+        )
         journal.change.added = [
             [self.keys[row] for row in places],
             arms,
@@ -204,17 +234,23 @@ def _guard(journal: Journal, claims: Claims, most_taken: Array, taken: Array) ->
     needed = np.minimum(most_taken, np.maximum(claims.free, 0.0)).tolist()
     ceilings = [
         max(exact(amount) - exact(need), used) if most else None
-        for amount, need, most, used in zip(claims.amounts.tolist(), needed, most_taken.tolist(), claims.used, strict=True)
+        for amount, need, most, used in zip(
+            claims.amounts.tolist(), needed, most_taken.tolist(), claims.used, strict=True
+        )
     ]
     if claims.cap is None:
         if ceilings[0] is not None:
             journal.change.ceilings[f".used {claims.resource}"] = ceilings[0]
         return
     totals = [0] * len(ceilings)
-    for owner, amount in zip(claims.owners[taken > 0].tolist(), taken[taken > 0].tolist(), strict=True):
+    for owner, amount in zip(
+        claims.owners[taken > 0].tolist(), taken[taken > 0].tolist(), strict=True
+    ):
         totals[owner] += exact(amount)
-    for label, *posted in zip(claims.labels, totals, claims.sizes.tolist(), ceilings, strict=True):
-        journal.charge(claims.cap, label, journal.books.now, *posted)
+    for label, used, seen, ceiling in zip(
+        claims.labels, totals, claims.sizes.tolist(), ceilings, strict=True
+    ):
+        journal.charge(claims.cap, label, journal.books.now, used, seen, ceiling)
 
 
 def read_outcomes(given: Any, resources: list[str]) -> tuple[Any, list[Outcome]]:
@@ -228,17 +264,26 @@ def read_outcomes(given: Any, resources: list[str]) -> tuple[Any, list[Outcome]]
     for name in frame.columns:  # A mistyped cost would silently pay the whole reservation.
         for wanted in {"reward", "cost"} - {each.partition("|")[0] for each in names}:
             if difflib.get_close_matches(str(name).strip().lower(), [wanted], cutoff=0.75):
-                raise ValueError(f"The table has a column {name!r}; call it {wanted!r}, or drop it.")
+                raise ValueError(
+                    f"The table has a column {name!r}; call it {wanted!r}, or drop it."
+                )
     columns = {name: _column(frame, name).array for name in names}
     if not keys:
         return frame.index, []
     table = read_table(pd.DataFrame({"row": "a row"} | columns))
     amounts = {name: table.numbers(table.find(name)) for name in names}
     rewards = amounts.get("reward", np.full(len(keys), math.nan)).tolist()
-    paid = np.column_stack([amounts[name] for name in costs]) if has_cost else np.empty((len(keys), 0))
+    paid = (
+        np.column_stack([amounts[name] for name in costs]) if has_cost else np.empty((len(keys), 0))
+    )
     outcomes = []
     for row, key, reward, cost, is_paid in zip(
-        frame.index, keys, rewards, paid.tolist(), (~np.isnan(paid)).any(axis=1).tolist(), strict=True
+        frame.index,
+        keys,
+        rewards,
+        paid.tolist(),
+        (~np.isnan(paid)).sum(axis=1).tolist(),
+        strict=True,
     ):
         try:
             reward = None if math.isnan(reward) else inputs.read_amount("reward", reward)

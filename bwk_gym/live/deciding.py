@@ -52,11 +52,14 @@ class Decider:
             books, (known, lessons, *accounts) = store.look_to_write(call, asking)
             settings = books.settings
             if read[0] is not books.terms:
-                read = books.terms, store.encoding(call, books.terms).read(features, settings.forget)
+                read = (
+                    books.terms,
+                    store.encoding(call, books.terms).read(features, settings.forget),
+                )
             bounds = settings.most_cost if most_cost is None else settings.bounds_for(most_cost)
             codes = [reasons.DROPPED * (arm in settings.dropped) for arm in range(len(bounds))]
-            for arm in map(settings.removable, exclude):
-                codes[arm] = codes[arm] or reasons.EXCLUDED
+            for place in map(settings.removable, exclude):
+                codes[place] = codes[place] or reasons.EXCLUDED
             journal = Journal(books)
             register_labels(journal, labels)
             if known:
@@ -64,11 +67,15 @@ class Decider:
             if asked != [cap.window(books.now)[1] for cap in settings.caps]:
                 continue
             by = settings.holdout_by
-            if is_held_out := settings.holdout > 0 and settings.is_held_out(labels[by] if by else key):
+            if is_held_out := settings.holdout > 0 and settings.is_held_out(
+                labels[by] if by else key
+            ):
                 codes = [reasons.HELD_OUT * (arm != settings.fallback) for arm in range(len(codes))]
             claims = _claims(books, bounds, labels, accounts)
             (values, context), number = read[1], books["decisions"]
-            coin = exploring.coin(settings.seed, number + 1 if self._is_alone else journal.change.stamp)
+            coin = exploring.coin(
+                settings.seed, number + 1 if self._is_alone else journal.change.stamp
+            )
             with replica.current(call, books, mark, lessons) as learner:
                 if learner is None:
                     continue
@@ -79,7 +86,9 @@ class Decider:
             state = rows.first_state(settings, is_served, is_held_out)
             due = books.now + settings.expire_after if is_served else None
             written = json.dumps(labels) if labels else None
-            row = Row(number + 1, journal.change.stamp, key, books.now, due, state, arm, written, reserved)
+            row = Row(
+                number + 1, journal.change.stamp, key, books.now, due, state, arm, written, reserved
+            )
             journal.post(row)
             journal.adds["decisions"] += 1
             _guard(journal, claims, choice.offered, labels)

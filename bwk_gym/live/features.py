@@ -195,7 +195,7 @@ def _plain_column(part: Part, style: Style, column: Any) -> list[Any]:
     if part.kind == "numbers" and kinds.is_any_real_numeric_dtype(column):
         numbers = column.to_numpy(float, na_value=math.nan)
         if not np.isinf(numbers).any():
-            return list(np.where(np.isnan(numbers), None, numbers).tolist())  # type: ignore[call-overload]
+            return [None if number != number else number for number in numbers.tolist()]
     # Where types are mixed, 1 and True would be taken for one value.
     is_mixed = kinds.infer_dtype(column).startswith("mixed")
     codes, distinct = (np.arange(len(column)), column) if is_mixed else pd.factorize(column)
@@ -212,7 +212,11 @@ def _plain_column(part: Part, style: Style, column: Any) -> list[Any]:
 def plain_or_missing(part: Part, style: Style, stored: Any) -> str | float | None:
     """From a value that was stored for a part of the same name, which may be of another kind."""
     try:
-        return stored if part.kind == "dates" and type(stored) is float else _plain(part, style, stored)
+        return (
+            stored
+            if part.kind == "dates" and type(stored) is float
+            else _plain(part, style, stored)
+        )
     except ValueError:
         return _plain(part, style, None)
 

@@ -79,7 +79,9 @@ class Draft:
                 is_new = not catalog.find(database, place.name, may_search=False)
             except catalog.NoAllocatorError:
                 is_new = True
-            if (is_new := is_new and catalog.create(database, place.name, fill, place.migrate)) or exist_ok:
+            if (
+                is_new := is_new and catalog.create(database, place.name, fill, place.migrate)
+            ) or exist_ok:
                 return is_new
         raise ValueError(
             f"{database.address.label} already holds an allocator called {place.name!r}; "
@@ -89,7 +91,9 @@ class Draft:
     def compare(self, store: Store, call: Call) -> None:
         stored, encoding = store.terms.settings.record(), store.encoding(call, store.terms)
         names = [name for name, value in self._settings.record().items() if value != stored[name]]
-        kinds = [{p.name: p.kind for p in each.encoder.parts} for each in (encoding, self._encoding)]
+        kinds = [
+            {p.name: p.kind for p in each.encoder.parts} for each in (encoding, self._encoding)
+        ]
         if names := names + ["features"] * (kinds[0] != kinds[1]):
             call.cautions.append(
                 f"The allocator exists, and keeps its own {', '.join(names)}; change it with "
@@ -105,7 +109,9 @@ def back_up(store: Store, path: PathLike) -> None:
 def restore(backup: PathLike, place: Place, may_replace: bool) -> None:
     with (
         migration.unmigrated(backup, place.name, place.timeout) as address,
-        contextlib.closing(open_store(Place(address, place.name, place.timeout, place.clock)).database) as source,
+        contextlib.closing(
+            open_store(Place(address, place.name, place.timeout, place.clock)).database
+        ) as source,
         contextlib.closing(place.database(may_create=True)) as target,
     ):
         if source.address.label == target.address.label:

@@ -41,7 +41,9 @@ def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
     if fewest < _FEW_CUSTOMERS:
         notes.append(f"One side has only {fewest} customers, so the interval may be too narrow.")
     if n_outliers := int((abs(used[:, 3]) > books.reward_sizes.threshold).sum()):
-        notes.append(f"It counts {n_outliers:,} outlying rewards as given; amend() any that is wrong.")
+        notes.append(
+            f"It counts {n_outliers:,} outlying rewards as given; amend() any that is wrong."
+        )
     reward = _difference(used[:, 3], is_held, customers, may_be_rare=True)
     costs = np.transpose([_difference(each, is_held, customers) for each in used[:, 4:].T])
     cost, low, high = costs[:, 0].tolist() if costs.shape[1] == 1 else costs
@@ -50,7 +52,7 @@ def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
 
 
 def _read(books: Books, pages: Iterable[list[Any]]) -> Array:
-    """For each decision: its customer, whether it was held out, whether pending, and its outcomes."""
+    """For each decision: its customer, whether it is held out and pending, and its outcomes."""
     by, unknown = books.settings.holdout_by, [math.nan] * len(books.settings.resources)
     tables, customers = [np.zeros((0, 4 + len(unknown)))], dict[str, int]()
     for page in filter(None, pages):
@@ -70,7 +72,9 @@ def _difference(
     """Of two means, with its limits. A customer's rows are one cluster."""
     held, treated = values[is_held], values[~is_held]
     errors = np.where(is_held, held.mean() - values, values - treated.mean())
-    below, above = margins(errors / np.where(is_held, is_held.mean(), 1 - is_held.mean()), customers)
+    below, above = margins(
+        errors / np.where(is_held, is_held.mean(), 1 - is_held.mean()), customers
+    )
     if may_be_rare:  # A side that shows no rare outcome may yet have 3 in its number.
         fall, rise = usual_surprises(values - values.mean())
         below = max(below, 3 * rise / len(held), 3 * fall / len(treated))

@@ -54,7 +54,9 @@ class LogWriter:
             role: [name for name in current if ROLES[self._features[name]] == role]
             for role in ("features", "text", "categories")
         }
-        self.attrs["control"] = None if settings.fallback is None else settings.arms[settings.fallback]
+        self.attrs["control"] = (
+            None if settings.fallback is None else settings.arms[settings.fallback]
+        )
 
     def frame(self, pages: Iterable[list[Any]]) -> pd.DataFrame:
         frame = pa.concat_tables([self.table([]), *map(self.table, pages)]).to_pandas()
@@ -79,7 +81,7 @@ class LogWriter:
         books, names = self._books, self._books.settings.arms
         found = [as_of(books, stored) for stored in page]
         values = [self._encodings[stored[-2]].values(stored[-1]) for stored in page]
-        labels = [json.loads(row.labels) if row.labels else {} for row in found]
+        labels = [json.loads(row.labels or "{}") for row in found]
         threshold = books.reward_sizes.threshold
         flags = {
             "held_out": (bool(row.state & rows.HELD_OUT) for row in found),
@@ -91,14 +93,19 @@ class LogWriter:
             [None if row.arm is None else names[row.arm] for row in found],
             [stored[-3] for stored in page],
             [row.reward for row in found],
-            *([row.cost and row.cost[r] for row in found] for r in range(len(books.settings.budget))),
+            *(
+                [row.cost and row.cost[r] for row in found]
+                for r in range(len(books.settings.budget))
+            ),
             *([each.get(name) for each in values] for name in self._features),
             [row.decided_at for row in found],
             [row.settled_by for row in found],
             *([each.get(name) for each in labels] for name in books.label_names()),
             *(list(flags[name]) for name, is_shown in self._flags.items() if is_shown),
         ]
-        return pa.table(dict(zip(self._kinds, map(_array, columns, self._kinds.values()), strict=True)))
+        return pa.table(
+            dict(zip(self._kinds, map(_array, columns, self._kinds.values()), strict=True))
+        )
 
 
 def _array(values: list[Any], kind: str) -> Any:
@@ -111,4 +118,8 @@ def _array(values: list[Any], kind: str) -> Any:
     numbers = np.asarray(pd.to_numeric(pd.Series(values, dtype=object), errors="coerce"), float)
     if kind == "numbers":
         return pa.array(numbers, from_pandas=True)
-    return pa.array((numbers * 1e6).round(), from_pandas=True).cast(pa.int64(), safe=False).cast(_TYPES[kind])
+    return (
+        pa.array((numbers * 1e6).round(), from_pandas=True)
+        .cast(pa.int64(), safe=False)
+        .cast(_TYPES[kind])
+    )

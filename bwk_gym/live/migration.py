@@ -46,7 +46,11 @@ def _old_tables(namespace: str | None) -> list[Table]:
         | {"context": LargeBinary},
     }
     return [
-        Table(f"bwk_{name}", metadata, *(Column(k, v, primary_key=k == "number") for k, v in each.items()))
+        Table(
+            f"bwk_{name}",
+            metadata,
+            *(Column(k, v, primary_key=k == "number") for k, v in each.items()),
+        )
         for name, each in kinds.items()
     ]
 
@@ -76,7 +80,9 @@ def migrate(transaction: Transaction, schema: Schema, has_own_clock: bool) -> No
         carried |= {f"{name} {r}": exact(each) for name, each in zip(TURNOVER, sums, strict=True)}
     opening.open_books(transaction, schema, terms, encoding, old["clock"], carried)
     if agent is not None:
-        transaction.rows(schema["put record"](name=AGENT, lessons=old["snapshot_at"], content=agent))
+        transaction.rows(
+            schema["put record"](name=AGENT, lessons=old["snapshot_at"], content=agent)
+        )
     for table in (schema.registry, *schema.tables):
         for (statement,) in rights:
             transaction.rows(statement.replace("{table}", schema.quoted(table.name), 1))
@@ -104,31 +110,37 @@ def unmigrated(address: Any, name: str, timeout: float) -> Iterator[Any]:
 def _move_log(
     transaction: Transaction, schema: Schema, table: Table, expire_after: float, last: int
 ) -> None:
-    old, stamp = table.c, sql.literal_column(str(new_stamp()))
+    old, stamp = table.c, _literal(new_stamp())
     first = transaction.rows(schema.compile(sql.select(sql.func.min(old.number)))())[0][0] or 1
-    is_pending, number = old.settled_by.is_(None), lambda value: sql.literal_column(repr(value))
+    is_pending = old.settled_by.is_(None)
     same = "key", "decided_at", "arm", "probability", "reserved", "reward", "cost", "lesson"
     columns = {name: old[name] for name in (*same, "context", "features")} | {
         # A warm start was numbered backwards.
-        "number": sql.case((old.number < 0, number(first - 1) - old.number), else_=old.number),
+        "number": sql.case((old.number < 0, _literal(first - 1) - old.number), else_=old.number),
         "stamp": stamp,
-        "encoding": number(0),
-        "due": sql.case((is_pending, old.decided_at + number(expire_after))),
+        "encoding": _literal(0),
+        "due": sql.case((is_pending, old.decided_at + _literal(expire_after))),
         "state": sql.case(
-            (is_pending, number(rows.PENDING)),
-            (old.settled_by == "expiry", number(rows.EXPIRED)),
-            else_=number(rows.REPORTED),
+            (is_pending, _literal(rows.PENDING)),
+            (old.settled_by == "expiry", _literal(rows.EXPIRED)),
+            else_=_literal(rows.REPORTED),
         ),
     }
-    news = number(rows.NEW_COST | rows.NEW_REWARD)
+    news = _literal(rows.NEW_COST | rows.NEW_REWARD)
     lessons = sql.select(old.lesson, stamp, old.number, news).where(old.number > 0, old.lesson > 0)
     page = old.number.between(sql.bindparam("low"), sql.bindparam("high"))
     for move in (
-        schema.decisions.insert().from_select(list(columns), sql.select(*columns.values()).where(page)),
+        schema.decisions.insert().from_select(
+            list(columns), sql.select(*columns.values()).where(page)
+        ),
         schema.lessons.insert().from_select(schema.lessons.c.keys(), lessons.where(page)),
     ):
         for low in range(first, last + 1, _MOVED_AT_ONCE):
             transaction.rows(schema.compile(move)(low=low, high=low + _MOVED_AT_ONCE - 1))
+
+
+def _literal(number: float) -> Any:
+    return sql.literal_column(repr(number))
 
 
 def _traffic(forecast: list[float], seen: list[int], since: float) -> Traffic:

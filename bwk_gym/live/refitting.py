@@ -31,12 +31,16 @@ def drift(encoding: Encoding, contexts: Array) -> dict[str, str]:
         squares = np.square(own[:, ~is_flag]).mean() if not is_flag.all() else 1.0
         if part.kind == "categories" and -shifts.sum() > _NEW_SHARE + noise / 2:
             share, was = 1 - (means + shifts).sum(), max(1 - means.sum(), 0.0)
-            how = f"{share:.0%} have a category that is new or rare, against {was:.0%} of the sample"
+            how = (
+                f"{share:.0%} have a category that is new or rare, against {was:.0%} of the sample"
+            )
         elif part.kind == "dates":
             continue
         elif abs(shifts[is_flag]).max(initial=0) > _MOVED_SHARE + noise / 2:
             how = f"one of its values has changed its share by {abs(shifts[is_flag]).max():.0%}"
-        elif (shift := math.sqrt(np.square(shifts[~is_flag]).sum() / max((~is_flag).sum(), 1))) > _SHIFT + noise:
+        elif (
+            shift := math.sqrt(np.square(shifts[~is_flag]).sum() / max((~is_flag).sum(), 1))
+        ) > _SHIFT + noise:
             how = f"it has moved by {shift:.1f} of the sample's standard deviations"
         elif squares < 0.25 - noise / 2:
             how = "it hardly varies any more"

@@ -27,7 +27,9 @@ class Outcome(NamedTuple):
     @classmethod
     def read(cls, key: Any, reward: Any, cost: Any) -> Self:
         if reward is None and cost is None:
-            raise ValueError("reward must be a number, unless a cost is given; give either or both.")
+            raise ValueError(
+                "reward must be a number, unless a cost is given; give either or both."
+            )
         amount = None if reward is None else inputs.read_amount("reward", reward)
         return cls(inputs.read_key(key), amount, cost)
 
@@ -50,7 +52,7 @@ class Reporter:
             is_remembered = old is not None and books is not None
             if old is None or books is None:
                 asked = store.schema["row"](key=key)
-                books, (found,) = store.look_to_write(call, lambda *_, q=asked: [q])  # type: ignore[misc]
+                books, (found,) = store.look_to_write(call, lambda *_, q=asked: [q])
                 old = Row.read(found[0]) if found else refuse_unknown(key)
             journal, cautions = Journal(books), list[tuple[str, str]]()
             new = (_amended if is_amendment else _told)(journal, old, outcome, cautions)
@@ -112,7 +114,9 @@ def _told(journal: Journal, row: Row, outcome: Outcome, cautions: list[tuple[str
     has_cost = cost is not None and (has_reward or row.state & rows.COST_REPORTED)
     if (has_reward and reward != row.reward) or (has_cost and cost != row.cost):
         known = f"reward {row.reward:g} and " if row.state & rows.REWARD_REPORTED else ""
-        text = f"{row.key!r} was already reported, with {known}cost {row.cost}. That report stands; "
+        text = (
+            f"{row.key!r} was already reported, with {known}cost {row.cost}. That report stands; "
+        )
         cautions.append(("repeated", f"{text}correct it with amend()."))
     cost = None if has_cost else cost
     if has_reward or (reward is None and cost is None):
@@ -152,11 +156,15 @@ def _doubt(
         if paid > held * (1 + 1e-12):
             text = f"{row.key!r} cost {paid:g} of {name!r}, above the most_cost of "
             text += f"{settings.arms[row.arm or 0]!r}, {held:g}. It is recorded, and may pass the "
-            cautions.append(("dear", f"{text}budget; amend() it, or raise the bound with add_arm()."))
+            cautions.append(
+                ("dear", f"{text}budget; amend() it, or raise the bound with add_arm().")
+            )
     is_judged = books["rewards reported"] + books["rewards assumed"] >= _REWARDS_BEFORE_WARNING
     if reward and is_judged and abs(reward) > books.reward_sizes.threshold:
         text = f"The reward of {row.key!r}, {reward:g}, is far outside all that was seen. It is "
-        text += "stored as given, but teaches little unless such rewards recur; amend() it if wrong."
+        text += (
+            "stored as given, but teaches little unless such rewards recur; amend() it if wrong."
+        )
         cautions.append(("outlier", text))
 
 

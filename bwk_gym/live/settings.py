@@ -57,7 +57,7 @@ class Settings:
     def from_record(cls, record: dict[str, Any]) -> Self:
         limits = [Limit(**each) for each in record.get("limits", ())]
         targets = [Target(**each) for each in record.get("targets", ())]
-        return cls(**record | {"limits": limits, "targets": targets})
+        return replace(cls(**record), limits=limits, targets=targets)
 
     @functools.cached_property
     def caps(self) -> list[Cap]:
@@ -234,7 +234,9 @@ def _read_aims(settings: Settings, **rules: Any) -> dict[str, Any]:
     targets = list(read_targets(rules["targets"], settings.arms, settings.resources))
     minimise, by = rules["minimise"], rules["holdout_by"]
     if minimise is not None and not targets:
-        raise ValueError("minimise needs targets to meet, or the least would be nothing; give some.")
+        raise ValueError(
+            "minimise needs targets to meet, or the least would be nothing; give some."
+        )
     if (holdout := checks.number("holdout", rules["holdout"] or 0, 0, 1)) == 1:
         raise ValueError("holdout is the share that stays on the fallback; give less than 1.")
     if holdout and settings.fallback is None:

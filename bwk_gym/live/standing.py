@@ -39,13 +39,17 @@ class Reader:
         spent, drift = np.array(books.by_resource(".spent")), self._drift(call, books)
         warnings = [*call.cautions]
         if n_outliers := books.reward_sizes.n_outliers:
-            warnings.append(f"{n_outliers:,} rewards are outliers; see log(), and amend() any slip.")
+            warnings.append(
+                f"{n_outliers:,} rewards are outliers; see log(), and amend() any slip."
+            )
         warnings += [f"{name!r} has drifted: {how}; call refit()." for name, how in drift.items()]
         return Status(
             resources=tuple(settings.resources),
             budget=budget,
             spent=spent,
-            reserved=np.array([inexact(books[f".used {r}"] - books[f".spent {r}"]) for r in range(len(budget))]),
+            reserved=np.array(
+                [inexact(books[f".used {r}"] - books[f".spent {r}"]) for r in range(len(budget))]
+            ),
             remaining=np.maximum(books.free(), 0.0),
             expected=np.array(pacing.expected_spend(books)),
             pace=budget * seen / max(seen + left, 1),
@@ -71,8 +75,14 @@ class Reader:
 
         def asking(terms: Terms, now: float) -> list[Query]:
             settings, until[0] = terms.settings, now
-            frees = settings.expired_cost == "zero" and any(c.resource is not None for c in settings.caps)
-            return [store.schema["overdue"](start=terms.start, after=after, now=now, by_label=int(frees))]
+            frees = settings.expired_cost == "zero" and any(
+                c.resource is not None for c in settings.caps
+            )
+            return [
+                store.schema["overdue"](
+                    start=terms.start, after=after, now=now, by_label=int(frees)
+                )
+            ]
 
         books, _, (more,) = store.look(call, asking, together=True)
         if after >= 0 and (version != (books.revision, books["changes"]) or until[0] < after):
@@ -81,7 +91,19 @@ class Reader:
         groups, journal = groups + more, Journal(books)
         self._overdue = (books.revision, books["changes"]), until[0] if groups else -1.0, groups
         for count, decided_at, state, arm, labels, reserved, reward, cost, _ in groups:
-            row = Row(1, 0, "", decided_at, 0, state, arm, labels, amounts_of(reserved), reward, amounts_of(cost))
+            row = Row(
+                1,
+                0,
+                "",
+                decided_at,
+                0,
+                state,
+                arm,
+                labels,
+                amounts_of(reserved),
+                reward,
+                amounts_of(cost),
+            )
             journal.post(row, -count)
             journal.post(row.expired(books.settings), count)
         change = journal.finish()
@@ -95,7 +117,9 @@ class Reader:
         if not (encoding := self._store.encoding(call, books.terms)).size:
             return {}
         after = max(books["decisions"] - _REQUESTS_WATCHED, 0)
-        latest = self._store.rows(call, "latest contexts", encoding=books.terms.encoding, after=after)
+        latest = self._store.rows(
+            call, "latest contexts", encoding=books.terms.encoding, after=after
+        )
         contexts = np.frombuffer(b"".join(context for (context,) in latest), "<f8")
         return refitting.drift(encoding, contexts.reshape(-1, encoding.size))
 
@@ -107,7 +131,9 @@ class Reader:
             label = cap.label(labels)
             found = self._store.rows(call, "account", book=book, label=label) or [(label, 0, 0)]
         else:
-            found = self._store.rows(call, "first accounts", book=book, rows=MOST_ACCOUNTS_SHOWN + 1)
+            found = self._store.rows(
+                call, "first accounts", book=book, rows=MOST_ACCOUNTS_SHOWN + 1
+            )
         accounts = {}
         for label, stored, _ in found[:MOST_ACCOUNTS_SHOWN]:
             amount, used = cap.amount(label), inexact(int(stored) + released.get((book, label), 0))
@@ -139,7 +165,9 @@ def _by_arm(books: Books) -> dict[str, dict[str, Any]]:
 
 def _targets(books: Books) -> tuple[dict[str, Any], ...]:
     goal, totals = books.settings.goal, pacing.target_totals(books)
-    figures = zip(goal.targets, goal.attained(totals).tolist(), goal.shortfalls(totals).tolist(), strict=True)
+    figures = zip(
+        goal.targets, goal.attained(totals).tolist(), goal.shortfalls(totals).tolist(), strict=True
+    )
     return tuple(
         {
             "target": str(target),

@@ -116,7 +116,9 @@ def erase(
         for number, *_, which, stored in page:
             values, encoding = encodings[which].values(stored), encodings[which]
             if not values.keys().isdisjoint(names):
-                new[number] = encoding.written([values.get(n, FORGOTTEN) for n in encoding.names], names)
+                new[number] = encoding.written(
+                    [values.get(n, FORGOTTEN) for n in encoding.names], names
+                )
         if new:
             store.rows(call, "set features", features=json.dumps(new))
             count += len(new)
@@ -125,7 +127,7 @@ def erase(
 
 
 def archive(store: Store, replica: Replica, call: Call, path: PathLike, until: float) -> int:
-    """The file is whole on disk before any row goes, and a row that has changed since then stays."""
+    """The file is whole on disk before any row goes, and a row that has since changed stays."""
     if Path(path).exists():
         raise ValueError(f"{path} exists, and may be an earlier archive; give a new name.")
     books, _ = store.look_to_write(call)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from bwk_gym.live.address import Address
+from bwk_gym.live.storage.address import Address
 from tests.helpers import refused
 
 USUAL = {"user": "ann", "password": "pw", "host": "db", "port": "5432", "dbname": "shop"}

@@ -17,6 +17,8 @@ from pathlib import Path
 import pytest
 
 from bwk_gym.live import Allocator, StorageError
+from bwk_gym.live.storage.postgres import Connection
+from bwk_gym.live.storage.sqlite import Sqlite
 from tests.helpers import PATIENCE, refused
 from tests.live.shops import HOUR, assert_books_match_log, create, finish, fork, give, money
 
@@ -81,7 +83,8 @@ def test_kill_9_loses_nothing_that_was_returned(database, clock, is_mid_transact
     def serve():
         for key in itertools.count():
             if key == 15 and is_mid_transaction:
-                shop._store.database._driver.commit = lambda _: os.kill(os.getpid(), signal.SIGKILL)
+                # PostgreSQL has no moment at which a worker is within a transaction.
+                Sqlite.commit = Connection.apply = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
             sender.send(shop.decide(key=key))
             shop.report(key, 1)
 
@@ -121,13 +124,13 @@ def test_a_failed_commit_leaves_the_agent_no_wiser_than_the_log(make, clock, mon
     shop = make(exploration=1, expire_after=HOUR)
     key = give(shop, "10 off")
 
-    def fail(cursor):
+    def fail(*_):
         raise sqlite3.OperationalError("database or disk is full")
 
     with monkeypatch.context() as patch, refused("disk is full", StorageError):
-        patch.setattr(shop._store.database._driver, "commit", fail)
+        patch.setattr(Sqlite, "commit", fail)
         patch.setattr(clock, "now", clock.now + HOUR)
-        shop.decide()  # The agent learns of an expiry, which is then undone.
+        shop.decide()  # Its expiry of the first decision is undone.
     shop.report(key, 0, 3)
     shop.decide()
     assert shop._replica._learner.paid.sum() == 3
@@ -137,7 +140,7 @@ def test_a_damaged_snapshot_is_rebuilt_from_the_log(make, path, clock):
     shop = make(exploration=1)
     shop.report(give(shop, "5 off"), 1)
     with contextlib.closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE bwk_snapshot SET agent = x'00'")
+        database.execute("UPDATE bwk_default_records SET content = x'00' WHERE name = 'agent'")
     shop = Allocator.open(path, clock=clock)
     with pytest.warns(UserWarning, match="relearnt the log"):
         shop.decide()

@@ -11,7 +11,7 @@ from bwk_gym import offline
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.live import Allocator
 from bwk_gym.live.features import Encoding
-from bwk_gym.live.packing import pack, unpack
+from bwk_gym.live.storage.packing import pack, unpack
 from tests.helpers import refused
 from tests.live.shops import ANN, CUSTOMERS, create
 

@@ -7,8 +7,9 @@ import pytest
 import bwk_gym
 from bwk_gym import offline
 from bwk_gym.agent import agent_names
-from bwk_gym.live import Allocator, exploring
-from bwk_gym.live.traffic import SLICES, Traffic
+from bwk_gym.live import Allocator
+from bwk_gym.live.policy import exploring
+from bwk_gym.live.traffic import STEPS, Traffic
 from tests.helpers import refused
 from tests.live.shops import ANN, APRIL, CUSTOMERS, DAY, HOUR, PRICES, create
 
@@ -93,16 +94,16 @@ def test_any_agent_that_fits_works_and_the_others_are_refused(tmp_path, clock):
 
 
 def test_recorded_chances_are_the_true_ones():
-    floors = exploring.floors(0.3, [0, 2, 3], [], [])
-    arms, chances = np.transpose([exploring.draw(2, floors, 0, n) for n in range(20_000)])
-    for arm, chance in ((0, 0.1), (2, 0.8), (3, 0.1)):
-        assert chances[arms == arm] == pytest.approx(chance)
+    chances, coins = [0.0] * 4, [exploring.coin(0, n) for n in range(20_000)]
+    arms = np.array([exploring.draw(2, [0.3] * 4, [1, 0, 1, 1], coin, chances) for coin in coins])
+    for arm, chance in enumerate((0.1, 0, 0.8, 0.1)):
+        assert chances[arm] == pytest.approx(chance)
         assert (arms == arm).mean() == pytest.approx(chance, abs=0.01)
 
 
 def test_by_default_a_dear_arm_is_explored_within_the_pace():
-    floors = exploring.floors(None, [0, 1, 2], [[0.0], [1.0], [500.0]], [1.0])
-    assert floors == pytest.approx({0: 0.01 / 3, 1: 0.01 / 3, 2: 0.05 / 500 / 3})
+    shares = exploring.shares(None, [[0.0], [1.0], [500.0]], [1.0])
+    assert shares == pytest.approx([0.01, 0.01, 0.05 / 500])
 
 
 def test_the_log_can_be_judged_and_can_start_another_allocator(make, tmp_path, clock):
@@ -194,11 +195,10 @@ def test_extremes_stay_within_the_budget(make, clock, extreme):
 def test_the_shape_of_a_day_is_learnt():
     traffic = Traffic.guessed(100, 0.0)
     for _ in range(3):
-        traffic.seen = [0] * (SLICES // 2) + [100] * (SLICES // 2)
-        traffic = traffic.renewed()
-    assert traffic.to_come(0.0) == pytest.approx(1200, rel=0.03)
-    assert traffic.to_come(0.75) < traffic.to_come(0.0) / 2
-    assert sum(traffic.forecast[: SLICES // 2]) < 30
+        traffic = traffic.renewed(1200, np.linspace(0.5, 1, STEPS + 1))
+    assert traffic.to_come(0.0, 0) == traffic.to_come(0.49, 0) == pytest.approx(1200, rel=0.03)
+    assert traffic.to_come(0.75, 600) == pytest.approx(600, rel=0.03)
+    assert traffic.to_come(0.75, 300) == pytest.approx(300, rel=0.05)
 
 
 def test_it_routes_as_well_as_the_simulated_pacer(real_data):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bwk_gym.live import Allocator
-from bwk_gym.live.books import _add
+from bwk_gym.live.ledger.books import exact, inexact
 from bwk_gym.live.periods import period_around
 from tests.helpers import refused
 from tests.live.shops import (
@@ -50,10 +50,7 @@ def test_the_fallback_is_certain_once_nothing_fits(make):
 def test_rounding_neither_blocks_the_last_payment_nor_builds_up(make):
     shop = make(arms=["none", "a"], most_cost=0.1, budget=0.3, exploration=1)
     assert [shop.decide().arm for _ in range(30)].count("a") == 3
-    sums = [[0.0, 0.0]]
-    for _ in range(10_000):
-        _add(sums, [0.1])
-    assert sums[0][0] == 1000
+    assert inexact(sum(exact(0.1) for _ in range(10_000))) == 1000
 
 
 @pytest.mark.parametrize(

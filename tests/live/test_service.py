@@ -81,6 +81,6 @@ def test_schema_version_1_opens_and_goes_on(path):
     assert [shop.decide(ANN).arm for _ in range(5)].count("5 off") >= 3
     assert shop.report("visit-39", 3, 1)
     assert_books_match_log(shop)
-    run_sql(path, "UPDATE bwk_allocator SET version = 2")
-    with refused("schema version 2.*upgrade"):
+    run_sql(path, "UPDATE bwk_allocator SET version = 3")
+    with refused("schema version 3.*upgrade"):
         Allocator.open(path)

@@ -181,7 +181,7 @@ class Store:
             how_far = "more than a day" if lag > _FAR_BEHIND else f"{lag / 3600:.1f} hours"
             call.cautions.append(
                 f"The clock is {how_far} behind the allocator's last change, so time stands still "
-                "and the budget will not renew; if this clock is the right one, call repair_clock()."
+                "and the budget will not renew; if this clock is right, call repair_clock()."
             )
 
     def _load_terms(self, deadline: Deadline) -> None:

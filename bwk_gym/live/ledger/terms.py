@@ -1,6 +1,6 @@
 """All that a worker keeps between calls: it changes only with the revision of the books."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from bwk_gym.live.periods import period_around
@@ -44,4 +44,4 @@ class Terms:
     def unpacked(cls, content: bytes) -> Self:
         record: dict[str, Any] = unpack(content)
         settings, traffic = Settings.from_record(record["settings"]), Traffic(**record["traffic"])
-        return cls(**record | {"settings": settings, "traffic": traffic})
+        return replace(cls(**record), settings=settings, traffic=traffic)

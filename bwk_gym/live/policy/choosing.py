@@ -113,7 +113,9 @@ class Request:
         spared = self._last_resort(costs)
         for claim in self.claims:
             if claim.resource is not None and claim.to_come and claim.uses[usual]:
-                need = pacing.kept_back(costs[usual][claim.resource], claim.uses[usual], claim.to_come)
+                need = pacing.kept_back(
+                    costs[usual][claim.resource], claim.uses[usual], claim.to_come
+                )
                 spare = max(claim.free - need, claim.uses[spared])
                 self._rule_out([arm for arm in arms if claim.uses[arm] > spare], reasons.KEPT_BACK)
 

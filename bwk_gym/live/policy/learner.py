@@ -33,6 +33,8 @@ class LiveAgent:
     """The fallback is an arm like any other, whose reward is learnt. A skip also gives it."""
 
     saved = ("agent", "lessons", "counts", "paid", "period")
+    agent: Any
+    _problem: Problem
 
     def __init__(self, terms: Terms, n_features: int, shape: Any, plan: Any = None) -> None:
         """`shape` is what an agent is built for, and cannot change: its arms, and its units."""
@@ -82,7 +84,9 @@ class LiveAgent:
         if books["rewards reported"] + books["rewards assumed"] < _EARLY_REWARDS:
             return bool([low, high] == sizes.bounds)
         (least, most), margin = sizes.bounds, FAR * (high - low)
-        return bool(low - margin <= least and most <= high + margin <= high + FAR**2 * (most - least))
+        return bool(
+            low - margin <= least and most <= high + margin <= high + FAR**2 * (most - least)
+        )
 
     def follow(self, terms: Terms) -> None:
         """A change of the period, the horizon or the budget."""
@@ -132,7 +136,8 @@ class LiveAgent:
             n, own = len(contexts[rows]), np.insert(contexts[rows], 0, 1.0, axis=1)[:, None]
             obs: Any = {name: np.broadcast_to(x, (n, *np.shape(x))) for name, x in one.items()}
             obs["context"] = np.broadcast_to(own, obs["context"].shape)
-            assert (prediction := self.predict(obs)) is not None
+            prediction = self.predict(obs)
+            assert prediction is not None
             means[rows] = prediction.means.reshape(n, self.n_arms, -1)
             variances = prediction.variances[..., 0] / prediction.counts
             errors[rows] = np.sqrt(variances).reshape(n, self.n_arms)
@@ -208,7 +213,10 @@ class LiveAgent:
         settings, aims = self._settings, dict[str, Any]()
         if settings.targets:
             aims = {"targets": settings.targets, "minimise": settings.minimise}
-            aims |= {"arm_names": settings.arms[: self.n_arms], "resource_names": settings.resources}
+            aims |= {
+                "arm_names": settings.arms[: self.n_arms],
+                "resource_names": settings.resources,
+            }
         elif can_skip:
             low, high = 0.0, high - low
         return Problem(

@@ -41,7 +41,9 @@ def kept_back(mean_cost: Any, most_cost: Any, to_come: Any) -> Any:
 
 def cheapest(books: Books, costs: list[list[float]], arms: list[int]) -> int:
     budget = books.settings.budget
-    return min(arms, key=lambda a: sum(c / (b or 1e-18) for c, b in zip(costs[a], budget, strict=True)))
+    return min(
+        arms, key=lambda a: sum(c / (b or 1e-18) for c, b in zip(costs[a], budget, strict=True))
+    )
 
 
 def is_blindly_ahead(books: Books, to_come: float) -> bool:
@@ -82,7 +84,8 @@ def budget_to_plan(books: Books, to_come: float) -> list[float]:
 def target_totals(books: Books) -> Array:
     """The period's, as a `Goal` takes them. An arm's unknown rewards count at its known mean."""
     given, known, means = books.by_arm(".given"), books.by_arm(".rewards"), books.mean_rewards()
-    means = np.nan_to_num(means).clip(*books.reward_sizes.bounds)
+    low, high = books.reward_sizes.bounds
+    means = np.nan_to_num(means).clip(low, high)
     overall = known @ means / known.sum() if known.any() else math.nan
     reward = known @ means + (given - known) @ ((known * means + overall) / (known + 1))
     return np.array([reward, *expected_spend(books), *given, books[".seen"]])

@@ -108,7 +108,10 @@ def plan(
     del tables, drawn
 
     starts = np.cumsum([0, *(len(each.labels) for each in claims)])
-    kept = [each.by_account(use) + need for each, use, need in zip(claims, cheap_uses, later, strict=True)]
+    kept = [
+        each.by_account(use) + need
+        for each, use, need in zip(claims, cheap_uses, later, strict=True)
+    ]
     arms, chances = np.empty(n, np.int64), np.zeros((n, n_arms))
     _assign(
         values,
@@ -119,7 +122,7 @@ def plan(
         np.column_stack(cheap_uses),
         np.concatenate(kept),
         shares,
-        rng.random(n),
+        rng.random((n,)),
         codes,
         arms,
         chances,
@@ -138,7 +141,9 @@ def _label_to_come(books: Books, claims: Claims, to_come: float) -> Array:
     if cap is None:
         return np.array([to_come])
     if not cap.has_own_period:
-        return np.asarray(pacing.label_to_come(books, cap, claims.seen + claims.sizes - 1, to_come, n))
+        return np.asarray(
+            pacing.label_to_come(books, cap, claims.seen + claims.sizes - 1, to_come, n)
+        )
     # Batches like this one are taken to come at even steps.
     step = np.inf if terms.end is None else (terms.end - terms.start) * n / terms.traffic.total
     return np.asarray(claims.sizes * ((cap.window(books.now)[0][1] - books.now) // step))
@@ -167,24 +172,32 @@ def _needs(
 
 
 def _beside_exploring(pace: Array, tables: Array, shares: Array, codes: Indices) -> Array:
-    """The pace at which the favourites may spend, once the floor of exploration has had its part."""
-    floors = shares / np.maximum((codes == 0).sum(axis=1, keepdims=True), 1)
-    explored = (floors.sum(axis=1) * ((codes == 0).sum(axis=1) > 1)).sum()
+    """The pace at which the favourites may spend, once exploration has had its part."""
+    n_offered = (codes == 0).sum(axis=1, keepdims=True)
+    floors = shares * (n_offered > 1) / np.maximum(n_offered, 1)
     spent = np.einsum("na,nar->r", floors, tables[..., 1:])
-    n_choosing = max(((codes == 0).sum(axis=1) > 1).sum(), 1)
-    rest = (pace - spent / len(floors)) / max(1 - explored / n_choosing, 1e-3)
-    return np.where(pace >= 0, np.maximum(rest, 0.0), rest)
+    rest = (pace - spent / len(floors)) / max(
+        1 - floors.sum() / max((n_offered > 1).sum(), 1), 1e-3
+    )
+    return np.asarray(np.where(pace >= 0, np.maximum(rest, 0.0), rest))
 
 
 class _Limit:
     """The prices of a limit's accounts: of what they are expected to spend, and of reservations."""
 
     def __init__(
-        self, books: Books, known: Expectations, claims: Claims, most: Array, need: Array, to_come: float
+        self,
+        books: Books,
+        known: Expectations,
+        claims: Claims,
+        most: Array,
+        need: Array,
+        to_come: float,
     ) -> None:
         assert claims.cap is not None
         self._claims, self._covers, sizes = claims, np.array(claims.cap.covers), claims.sizes
-        self._prices, self.charges = np.zeros((len(sizes), 2)), np.zeros(1)
+        self._prices = np.zeros((len(sizes), 2))
+        self.charges: Array = np.zeros(1)
         room, paced = np.maximum(claims.free - need, 0.0), np.full(len(sizes), np.inf)
         if claims.cap.is_paced:
             share = sizes / (sizes + _label_to_come(books, claims, to_come))
@@ -205,12 +218,18 @@ class _Limit:
 
     def add_prices(self, prices: Array) -> None:
         if (resource := self._claims.resource) is not None:
-            prices[..., resource] += np.outer(self._prices.sum(axis=1)[self._claims.owners], self._covers)
+            prices[..., resource] += np.outer(
+                self._prices.sum(axis=1)[self._claims.owners], self._covers
+            )
 
 
 def _net_values(tables: Array, pace: Array, limits: list[_Limit]) -> tuple[Array, Array]:
     """Each arm's objective net of all that it uses, and the prices that the whole batch shares."""
-    objective, prices, shared = tables[..., 0].copy(), np.zeros(len(pace)), np.zeros(tables.shape[:2])
+    objective, prices, shared = (
+        tables[..., 0].copy(),
+        np.zeros(len(pace)),
+        np.zeros(tables.shape[:2]),
+    )
     for _ in range(_SWEEPS if limits else 1):
         for limit in limits:
             limit.solve(objective - shared - sum(e.charges for e in limits if e is not limit))

@@ -40,7 +40,9 @@ def explained(settings: Settings, given: int | None, probability: float, stored:
     columns = ["reward", *cost_columns(resources), *cost_columns(resources, "price"), "chance"]
     split = len(numbers) - len(settings.targets)
     by_arm = numbers[:split].reshape(-1, len(columns) + 1)
-    frame = pd.DataFrame(by_arm[:, :-1], pd.Index(settings.arms[: len(by_arm)], name="arm"), columns)
+    frame = pd.DataFrame(
+        by_arm[:, :-1], pd.Index(settings.arms[: len(by_arm)], name="arm"), columns
+    )
     for target, price in zip(settings.targets, numbers[split:], strict=True):
         frame.insert(len(frame.columns) - 1, f"price|{target}", price)
     frame["ruled_out"] = [_in_words(settings, int(code)) for code in by_arm[:, -1]]

@@ -57,10 +57,10 @@ class Replica:
 
     def bookmark(self) -> Bookmark | None:
         learner = self._learner
-        return learner and Bookmark(learner, *learner.position)
+        return None if learner is None else Bookmark(learner, *learner.position)
 
     def next_lessons(self, mark: Bookmark | None) -> Query:
-        """They begin with the last that it has learnt, whose stamp shows if this is the same log."""
+        """They begin with the last that it has learnt, whose stamp shows if the log is the same."""
         after, encoding = (mark.lessons - 1, mark.learner.encoding) if mark else (0, 0)
         size = _LEAST_SLICE * bool(mark)
         return self._store.schema["lessons"](after=after, rows=size, encoding=encoding)
@@ -83,7 +83,7 @@ class Replica:
             self._lock.release()
 
     def save(self, call: Call, number: int | None = None) -> None:
-        """Write a snapshot if one is due: after much learning, or in turn by a decision's number."""
+        """Write a snapshot if one is due: after much learning, or by a decision's `number`."""
         if (learner := self._learner) is None:
             return
         is_turn = number is not None and number % self._sizes(learner)[0] == 0
@@ -110,7 +110,7 @@ class Replica:
         self.get_ready()
         while True:
             mark = self.bookmark()
-            books, _, (page,) = self._store.look(call, lambda *_, m=mark: [self.next_lessons(m)])  # type: ignore[misc]
+            books, _, (page,) = self._store.look(call, lambda *_, m=mark: [self.next_lessons(m)])
             with self.current(call, books, mark, page) as learner:
                 self._is_worth_saving |= must_save
             if learner:
@@ -192,8 +192,12 @@ class Replica:
         is_rested = call.is_bulk or time.monotonic() >= self._rested_at
         return not (learner.suits(books) if is_rested else learner.has_the_arms_of(books.settings))
 
-    def _restored(self, call: Call, books: Books, encoding: Encoding, after: int) -> LiveAgent | None:
-        found = self._store.rows(call, "snapshot", name=AGENT, lessons=max(after, books["pruned"] - 1))
+    def _restored(
+        self, call: Call, books: Books, encoding: Encoding, after: int
+    ) -> LiveAgent | None:
+        found = self._store.rows(
+            call, "snapshot", name=AGENT, lessons=max(after, books["pruned"] - 1)
+        )
         if not found:
             return None
         terms = books.terms

@@ -34,7 +34,9 @@ def teach(
     """Each lesson is what is news, and its decision as the statement "lessons" gives it."""
     sizes, is_apart = books.reward_sizes, learner.traits.learns_apart
     contexts = _contexts(store, call, books, learner.encoding, encoding, lessons)
-    for (news, (arm, _, reserved, reward, cost, *_)), context in zip(lessons, contexts, strict=True):
+    for (news, (arm, _, reserved, reward, cost, *_)), context in zip(
+        lessons, contexts, strict=True
+    ):
         if arm is None or arm >= learner.n_arms or cost is None:
             continue
         has_reward = bool(news & rows.NEW_REWARD) and reward is not None

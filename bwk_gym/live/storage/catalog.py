@@ -18,8 +18,10 @@ from bwk_gym.support.aliases import PathLike
 
 Migrating = Callable[[Transaction, Schema], None]
 
+# Looking the name up would use a cache, which may not know of a table that has just been made.
 _NAMESPACES = """
-SELECT name::text, to_regclass(quote_ident(name) || '.bwk_allocator') IS NOT NULL
+SELECT name::text, EXISTS (SELECT FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+    WHERE nspname = name AND relname = 'bwk_allocator')
 FROM unnest(current_schemas(false)) WITH ORDINALITY AS path(name, place) ORDER BY place
 """
 
@@ -138,7 +140,12 @@ def copy_rows(
 
 
 def copy(
-    source: Database, schema: Schema, target: Database, name: str, migrate: Migrating, may_replace: bool
+    source: Database,
+    schema: Schema,
+    target: Database,
+    name: str,
+    migrate: Migrating,
+    may_replace: bool,
 ) -> bool:
     """As the source was at one moment. Its workers go on meanwhile."""
 
@@ -177,7 +184,9 @@ def _namespaces(database: Database, transaction: Transaction) -> list[tuple[str 
     return transaction.rows(_NAMESPACES)
 
 
-def _contents(database: Database, transaction: Transaction, schema: Schema) -> tuple[int, list[str]]:
+def _contents(
+    database: Database, transaction: Transaction, schema: Schema
+) -> tuple[int, list[str]]:
     registry = schema.quoted(schema.registry.name)
     version = transaction.rows(f"SELECT max(version) FROM {registry}")[0][0] or VERSION
     if version > VERSION:

@@ -29,8 +29,8 @@ class Change:
     ceilings: dict[str, int] = field(default_factory=dict)
     """The most that each of these totals may be beforehand."""
     adds: dict[str, int] = field(default_factory=dict)
-    accounts: list[tuple[str, str, float, int, int, int | None]] = field(default_factory=list)
-    """A book, a label, when it closes, what to add to `used` and `seen`, and a ceiling on `used`."""
+    accounts: list[tuple[Any, ...]] = field(default_factory=list)
+    """A book, a label, when it closes, what to add to `used` and `seen`, and a ceiling."""
     added: Sequence[Sequence[Any]] = ()
     """The `ADDED_COLUMNS` of new decisions, whose keys must be free."""
     encoding: int = 0

@@ -6,7 +6,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from bwk_gym.live.storage.address import Address
 from bwk_gym.live.storage.change import Change
@@ -52,7 +52,7 @@ class Database:
         self, queries: Sequence[Query], deadline: Deadline, together: bool = False
     ) -> list[list[Any]]:
         """The rows of each query, in one round trip. `together`, they show one moment."""
-        return self._attempt(lambda link: link.run(queries, deadline, together), deadline, True)
+        return list(self._attempt(lambda link: link.run(queries, deadline, together), deadline))
 
     def rows(self, query: Query, deadline: Deadline | None = None) -> list[Any]:
         """Of one statement, which must be safe to repeat."""
@@ -60,7 +60,8 @@ class Database:
 
     def apply(self, schema: Schema, change: Change, deadline: Deadline) -> int | None:
         """The number of earlier decisions; or None, if the worker must look again."""
-        return self._attempt(lambda link: link.apply(schema, change, deadline), deadline, False)
+        earlier = self._attempt(lambda link: link.apply(schema, change, deadline), deadline, False)
+        return cast(int | None, earlier)
 
     def transact(self, work: Callable[[Transaction], Result], is_writing: bool) -> Result:
         deadline = self.deadline()
@@ -71,7 +72,7 @@ class Database:
             link.commit(self.deadline())
             return result
 
-        return self._attempt(whole, deadline, True)
+        return cast(Result, self._attempt(whole, deadline))
 
     def scrub(self) -> None:
         """SQLite's journal keeps old copies of pages until it is emptied."""
@@ -87,7 +88,9 @@ class Database:
         if hasattr(self, "_driver") and os.getpid() == _process:
             self._driver.close()
 
-    def _attempt(self, work: Callable[[Any], Any], deadline: Deadline, may_repeat: bool) -> Any:
+    def _attempt(
+        self, work: Callable[[Any], Any], deadline: Deadline, may_repeat: bool = True
+    ) -> Any:
         _notice_fork()
         while True:
             try:

@@ -155,7 +155,7 @@ class Connection:
         return None if earlier is None else int(earlier)
 
     def _receive(self, is_pipeline: bool, deadline: Deadline) -> list[Any]:
-        link, results = self._link, []
+        link, results = self._link, list[Any]()
         while link.flush():
             self._wait(True, deadline)
         while True:

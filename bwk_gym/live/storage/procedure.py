@@ -98,7 +98,9 @@ _COUNTED = """GET DIAGNOSTICS done = ROW_COUNT;
 
 
 def definition(schema: Schema) -> str:
-    tables = {t.name.removeprefix(f"{schema.prefix}_"): schema.quoted(t.name) for t in schema.tables}
+    tables = {
+        t.name.removeprefix(f"{schema.prefix}_"): schema.quoted(t.name) for t in schema.tables
+    }
     return _FUNCTION.format(
         function=_function(schema), disorder=MOST_DISORDER, counted=_COUNTED, **tables
     )

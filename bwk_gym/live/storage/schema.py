@@ -148,9 +148,13 @@ class Schema:
         books, accounts, row, lessons, records = (table.c for table in self.tables)
         names = "number", "stamp", "key", "decided_at", "due", "state", "arm", "labels", "reserved"
         held = [row[name] for name in (*names, "reward", "cost", "amendments")]
-        taught = row.arm, row.state, row.reserved, row.reward, row.cost, row.encoding, row.context
         # Only rows of an earlier encoding need their features.
-        taught += (sql.case((row.encoding != given("encoding"), row.features)),)
+        encoded = (
+            row.encoding,
+            row.context,
+            sql.case((row.encoding != given("encoding"), row.features)),
+        )
+        taught = row.arm, row.state, row.reserved, row.reward, row.cost, *encoded
         account = sql.select(accounts.label, sql.cast(accounts.used, Text), accounts.seen)
         account = account.where(accounts.book == given("book"))
         now: Any = sql.literal_column(_NOW[self.is_sqlite])
@@ -191,7 +195,9 @@ class Schema:
             .where(row.due.is_not(None))
             .order_by(row.due)
             .limit(given("rows")),
-            "overdue": sql.select(sql.func.count(), sql.func.max(decided_at), *alike[1:]).group_by(*alike),
+            "overdue": sql.select(sql.func.count(), sql.func.max(decided_at), *alike[1:]).group_by(
+                *alike
+            ),
             "times": sql.select(row.number, row.decided_at).where(
                 self._among(row.number, "numbers")
             ),
