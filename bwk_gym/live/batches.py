@@ -1,7 +1,6 @@
 """Many decisions, or many reports, from one table and in one change."""
 
 import difflib
-import json
 import math
 import zlib
 from collections import Counter
@@ -24,13 +23,12 @@ from bwk_gym.live.policy.planning import Claims, Plan
 from bwk_gym.live.policy.replica import Replica
 from bwk_gym.live.reporting import Outcome, find
 from bwk_gym.live.settings import Settings
+from bwk_gym.live.storage.packing import compact
 from bwk_gym.live.storage.schema import PAGE
 from bwk_gym.offline.exclusions import allowed_arms
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.alignment import aligned
-
-_compact = json.JSONEncoder(check_circular=False).encode
 
 
 class Batch:
@@ -160,7 +158,7 @@ class Batch:
                 labels = distinct.tolist()
             book, found, ordered = cap.window(books.now)[1], dict[str, Any](), sorted(labels)
             for start in range(0, len(labels), 5 * PAGE):
-                asked = _compact(ordered[start : start + 5 * PAGE])
+                asked = compact(ordered[start : start + 5 * PAGE])
                 found |= {
                     row[0]: row for row in store.rows(call, "accounts", book=book, labels=asked)
                 }
@@ -199,7 +197,7 @@ class Batch:
         labels: list[Any] = [None] * n
         if self.labels:
             by_row = list(zip(*self.labels.values(), strict=True))
-            labels = [_compact(dict(zip(self.labels, by_row[row], strict=True))) for row in places]
+            labels = [compact(dict(zip(self.labels, by_row[row], strict=True))) for row in places]
         written, due = (
             {each: rows.written(list(each)) for each in set(reserved)},
             books.now + settings.expire_after,

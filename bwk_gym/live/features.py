@@ -21,6 +21,7 @@ from bwk_gym.data.reading.parsing import Style, parse
 from bwk_gym.data.reading.reader import read_table
 from bwk_gym.data.reading.table import Table
 from bwk_gym.live import inputs
+from bwk_gym.live.storage.packing import compact
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
 
@@ -28,6 +29,7 @@ LOG_COLUMNS = ("key", "arm", "probability", "reward", "cost", "decided_at", "set
 ROLES = {"numbers": "features", "dates": "features", "categories": "categories", "text": "text"}
 FORGOTTEN = False
 """What is stored in place of a value that is not to be kept. No feature has it for a value."""
+_VALUES_KEPT = 256
 _WANTED = {
     "numbers": "a finite number",
     "categories": "text or a number",
@@ -112,7 +114,7 @@ class Encoding:
             columns.append(values if _is_text(part) else np.array(values, float))
             sizes += [len(value.encode()) for value in values] if _is_text(part) else 8
         _check_bytes(int(sizes.max(initial=0)))
-        texts = [*map(_json, zip(*stored, strict=True))] if stored else ["[]"] * len(frame)
+        texts = [*map(compact, zip(*stored, strict=True))] if stored else ["[]"] * len(frame)
         return texts, self.encoder.encode(columns, len(frame))
 
     def read(self, request: Any, forget: Collection[str] = ()) -> tuple[str, Array]:
@@ -120,17 +122,29 @@ class Encoding:
         given, parts = self._by_name({} if request is None else request), self.encoder.parts
         values = [_plain(p, s, given[p.name]) for p, s in zip(parts, self.styles, strict=True)]
         _check_bytes(sum(len(value.encode()) if isinstance(value, str) else 8 for value in values))
-        columns = [
-            [value] if isinstance(value, str) else np.array([math.nan if value is None else value])
-            for value in values
-        ]
-        return self.written(values, forget), self.encoder.encode(columns, 1)[0]
+        return self.written(values, forget), self._encode(values)
+
+    def _encode(self, values: list[Any]) -> Array:
+        """Most values recur, and NumPy takes far longer over one row than a look-up does."""
+        pieces = [known.get(value) for known, value in zip(self._known, values, strict=True)]
+        if None not in pieces:
+            return np.frombuffer(b"".join(pieces))  # type: ignore[arg-type]
+        columns = [[v] if isinstance(v, str) else np.array([v], float) for v in values]
+        context: Array = self.encoder.encode(columns, 1)[0]
+        for known, value, place in zip(self._known, values, self.places, strict=True):
+            if len(known) < _VALUES_KEPT and len(str(value)) <= inputs.LONGEST_NAME:
+                known[value] = context[place].tobytes()
+        return context
+
+    @functools.cached_property
+    def _known(self) -> list[dict[Any, bytes]]:
+        return [{} for _ in self.encoder.parts]
 
     def written(self, values: Sequence[Any], forget: Collection[str]) -> str:
         if forget:
             pairs = zip(self.names, values, strict=True)
             values = [FORGOTTEN if name in forget else value for name, value in pairs]
-        return _json(values)
+        return compact(values)
 
     def values(self, stored: str | None) -> dict[str, Any]:
         """Those that were kept, by name."""
@@ -161,9 +175,6 @@ class Encoding:
             if part.name not in given:
                 raise ValueError(f"The request lacks {part.name!r}; give None if it is not known.")
         return given
-
-
-_json = json.JSONEncoder(check_circular=False).encode
 
 
 def _is_text(part: Part) -> bool:

@@ -8,6 +8,7 @@ _GAIN, _LOSS = "gains ", "losses "
 FAR = 16.0
 # A size is usual once it has been reached so often, and by this share of all rewards.
 _TIMES, _SHARE = 3, 1e-4
+_CLASSES = {f"{s}{e}": (2.0**e, s == _GAIN) for s in (_GAIN, _LOSS) for e in range(-60, 61)}
 
 
 def size_class(reward: float) -> str:
@@ -26,12 +27,7 @@ class RewardSizes(NamedTuple):
 
     @classmethod
     def of(cls, totals: Mapping[str, int]) -> Self:
-        classes = [
-            (2.0 ** int(name.partition(" ")[2]), name[0] == "g", count)
-            for name, count in totals.items()
-            if name.startswith((_GAIN, _LOSS))
-        ]
-        classes.sort(reverse=True)
+        classes = sorted(((*_CLASSES[k], totals[k]) for k in totals if k in _CLASSES), reverse=True)
         needed, threshold = max(_TIMES, _SHARE * sum(each[2] for each in classes)), math.inf
         for size, _, count in classes:
             if (needed := needed - count) <= 0:

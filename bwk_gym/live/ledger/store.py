@@ -1,6 +1,5 @@
 """Reading the books, bringing them up to the present, and committing changes to them."""
 
-import json
 import math
 import time
 import warnings
@@ -19,7 +18,7 @@ from bwk_gym.live.periods import Clock, is_real, period_around, read_clock
 from bwk_gym.live.storage.change import MOST_DISORDER
 from bwk_gym.live.storage.database import Database
 from bwk_gym.live.storage.failures import Deadline
-from bwk_gym.live.storage.packing import unpack
+from bwk_gym.live.storage.packing import read_totals, unpack
 from bwk_gym.live.storage.schema import PAGE, Query, Schema
 from bwk_gym.live.traffic import STEPS
 
@@ -93,7 +92,7 @@ class Store:
             if self._is_real:
                 self._lead = time.time() - head[3]
             now = head[3] if self._is_real else own
-            books = Books(terms, revision, max(now, head[1]), json.loads(head[2]))
+            books = Books(terms, revision, max(now, head[1]), read_totals(head[2]))
             self._latest = books, -math.inf
             self._mind_lag(call, terms, head[1] - now)
             return books, head[3], found

@@ -7,6 +7,23 @@ from typing import Any
 
 import numpy as np
 
+compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_latest_totals: tuple[str, dict[str, int]] = "{}", {}
+
+
+def totals_text(totals: dict[str, int]) -> str:
+    global _latest_totals
+    _latest_totals = latest = compact(totals), totals
+    return latest[0]
+
+
+def read_totals(text: str) -> dict[str, int]:
+    """They must not be changed: a worker mostly reads what it has just read or written."""
+    global _latest_totals
+    if (latest := _latest_totals)[0] != text:
+        _latest_totals = latest = text, json.loads(text)
+    return latest[1]
+
 
 def pack(record: Any) -> bytes:
     return zlib.compress(json.dumps(record, default=_written).encode(), 1)

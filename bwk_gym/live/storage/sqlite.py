@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import os
 import sqlite3
 import threading
@@ -12,9 +11,8 @@ from typing import Any
 
 from bwk_gym.live.storage.change import ADDED_COLUMNS, CHANGED_COLUMNS, MOST_DISORDER, Change
 from bwk_gym.live.storage.failures import Deadline, DriverError, StorageError
+from bwk_gym.live.storage.packing import compact, read_totals, totals_text
 from bwk_gym.live.storage.schema import Query, Schema, Statement
-
-_compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Sqlite:
@@ -85,7 +83,7 @@ class Sqlite:
         execute = self._connection.execute
         execute("BEGIN IMMEDIATE")
         ((revision, clock, stored, _),) = execute(schema["books"].text).fetchall()
-        totals = json.loads(stored)
+        totals = read_totals(stored).copy()
         n_decisions, n_lessons = totals.get("decisions", 0), totals.get("lessons", 0)
         if not (
             revision == change.revision
@@ -103,7 +101,7 @@ class Sqlite:
             execute(*schema["put record"](name=name, lessons=None, content=content))
         clock = change.clock if change.turns_clock_back else max(clock, change.clock)
         revision = change.stamp if change.records else revision
-        execute(*schema["set books"](revision=revision, clock=clock, totals=_compact(totals)))
+        execute(schema["set books"].text, (revision, clock, totals_text(totals)))
         self.commit(deadline)
         return int(n_decisions)
 
@@ -111,7 +109,7 @@ class Sqlite:
         rows = []
         for book, group in itertools.groupby(change.accounts, lambda account: account[0]):
             accounts = list(group)
-            query = schema["accounts"](book=book, labels=_compact([each[1] for each in accounts]))
+            query = schema["accounts"](book=book, labels=compact([each[1] for each in accounts]))
             found = {row[0]: row for row in self._connection.execute(*query)}
             for _, label, until, used, seen, ceiling in accounts:
                 _, was_used, was_seen = found.get(label, ("", 0, 0))
