@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from bwk_gym.live import Allocator
+from bwk_gym.live.ledger.journal import Journal
+from bwk_gym.live.ledger.rows import Row
 from tests.helpers import PATIENCE
 
 HOUR, DAY = 3600.0, 86_400.0
@@ -69,3 +71,27 @@ def finish(*processes):
     for process in processes:
         process.join(PATIENCE)
         assert process.exitcode == 0
+
+
+def visitors(n, night=0):
+    people = CUSTOMERS.sample(n, replace=True, random_state=night, ignore_index=True)
+    return people.assign(key=[f"{night}-{row}" for row in range(n)], customer=range(n))
+
+
+def audit(shop):
+    """Every total and account is what the stored rows add up to."""
+    store, call = shop._store, shop._store.call(is_bulk=True)
+    books, _, _ = store.look(call)
+    journal = Journal(books)
+    for page in store.pages(call, "outcomes", books, None, None):
+        for stored in page:
+            journal.post(Row.read(stored))
+    change, kinds = journal.finish(), (".", "pending")
+    expected, found = (
+        {k: v for k, v in each.items() if k.startswith(kinds)}
+        for each in (change.adds, books.totals)
+    )
+    assert found == expected
+    for book, label, until, used, seen, _ in change.accounts:
+        found = store.rows(call, "account", book=book, label=label)
+        assert found == [(label, str(used), seen)] or (until <= books.now and not found)

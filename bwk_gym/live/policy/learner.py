@@ -10,6 +10,7 @@ from bwk_gym.envs.spaces import observation
 from bwk_gym.live.ledger.books import Books
 from bwk_gym.live.ledger.rewards import FAR, RewardSizes
 from bwk_gym.live.ledger.terms import Terms
+from bwk_gym.live.policy import exploring
 from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage.packing import pack
 from bwk_gym.models.model import Prediction
@@ -26,7 +27,7 @@ _EARLY_REWARDS = 1000
 # A cost of more than so many times the dearest arm's bound is taken for a slip.
 _SLIP = 8.0
 _REQUESTS_KEPT, _ROWS_PREDICTED = 256, 10_000
-_NOTES = "identity", "encoding", "position", "corrections", "clipped"
+_NOTES = "identity", "encoding", "position", "corrections", "clipped", "rewards"
 
 
 class LiveAgent:
@@ -53,6 +54,8 @@ class LiveAgent:
         self.surplus = np.zeros(len(terms.settings.targets))
         n_resources = len(terms.settings.resources)
         self.counts, self.paid = np.zeros((self.n_arms, 1)), np.zeros((self.n_arms, n_resources))
+        self.rewards = [0.0] * self.n_arms
+        """How many rewards each arm has taught; `counts` and `paid` are of its costs."""
         self.period: float | None = None
         self.recent = Ring(_REQUESTS_KEPT, self.n_arms, 1 + n_resources)
         """What was hoped of this worker's latest requests, on which limits are priced."""
@@ -155,6 +158,7 @@ class LiveAgent:
         info = {"consumption": consumption, "demand": 1.0, "overdraft": False}
         lifted = None if reward is None else reward + self._lift
         self.agent.update(self._observation(context, self._everything), arm, lifted, info)
+        self.rewards[arm] += reward is not None
         if consumption is not None:
             self.counts[arm] += 1
             self.paid[arm] += consumption
@@ -179,6 +183,12 @@ class LiveAgent:
         ]
         return means + most_cost[self.n_arms :]
 
+    def exploration(self, costs: list[list[float]], pace: list[float]) -> list[float]:
+        """Each arm's share of the floor, from the arms' mean costs."""
+        pulls, (requests, budget) = self.counts.ravel().tolist(), self.plan
+        trials = exploring.on_trial(pulls, self.rewards, costs, budget, requests)
+        return exploring.shares(self._settings.exploration, costs, pace, trials)
+
     def packed(self) -> bytes:
         record = {name: getattr(self, name) for name in ("shape", "plan", *_NOTES)}
         return pack(record | {"version": saving.FORMAT_VERSION, "state": saving.snapshot(self)})
@@ -187,6 +197,7 @@ class LiveAgent:
         state = record["state"]
         agent = migrate_agent(state["agent"], self._problem, record.get("version", 2))
         saving.restore(self, state | {"agent": agent})
+        self.rewards = self.counts.ravel().tolist()
         vars(self).update({name: record[name] for name in _NOTES if name in record})
 
     def _build(self) -> None:

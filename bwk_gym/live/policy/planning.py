@@ -16,7 +16,7 @@ from bwk_gym.support.compiled import inner_kernel, kernel
 
 # Prices are found to within this ratio, and each row sees them moved by up to this share.
 _CLOSE, _BLUR = 1.0003, 0.02
-_SWEEPS = 3
+_SWEEPS, _SWEEPS_WITH_LIMITS = 3, 24
 # A label with fewer rows is only capped: its share of the pace might not pay for one arm.
 _FEW_ROWS = 30
 _KEPT_BACK = reasons.KEPT_BACK
@@ -230,7 +230,8 @@ def _net_values(tables: Array, pace: Array, limits: list[_Limit]) -> tuple[Array
         np.zeros(len(pace)),
         np.zeros(tables.shape[:2]),
     )
-    for _ in range(_SWEEPS if limits else 1):
+    latest = np.zeros(1 + len(limits))
+    for _ in range(_SWEEPS_WITH_LIMITS if limits else 1):
         for limit in limits:
             limit.solve(objective - shared - sum(e.charges for e in limits if e is not limit))
         tables[..., 0] = objective - sum(limit.charges for limit in limits)
@@ -240,6 +241,9 @@ def _net_values(tables: Array, pace: Array, limits: list[_Limit]) -> tuple[Array
             if np.count_nonzero(prices) <= 1 and not before[prices == 0].any() and pace.min() >= 0:
                 break
         _charge(tables, prices, shared)
+        settled, latest = latest, np.array([shared.sum(), *(e.charges.sum() for e in limits)])
+        if np.allclose(settled, latest, 2e-3, 0):
+            break
     return tables[..., 0] - shared, prices
 
 
@@ -261,6 +265,12 @@ def _solve_each(
             start, end = ends[account - 1] if account else 0, ends[account]
             own = tables[start:end]
             solve_prices(own, 0, len(own), paces[account], prices[account], _BLUR, False, _CLOSE)
+            # A few rows fill their room at a range of prices. At either end of it one of them
+            # is on the brink, and then no other price can move.
+            dearest, less = prices[account].copy(), paces[account].copy()
+            less[1] *= 1 - 1e-9
+            solve_prices(own, 0, len(own), less, dearest, _BLUR, False, _CLOSE)
+            prices[account, 1] = (prices[account, 1] + dearest[1]) / 2
             _charge(own, prices[account], charges[start:end])
 
 
