@@ -102,6 +102,7 @@ nav:
           - Targets and refills: guide/targets.md
           - Late feedback and change: guide/change.md
           - A live service: guide/live.md
+          - Running an allocator: guide/running.md
       - Research:
           - Experiments and reports: guide/experiments.md
           - The benchmark suite: guide/suite.md

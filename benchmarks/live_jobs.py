@@ -31,7 +31,7 @@ def simulated(**arguments: Any) -> Iterator[tuple[Allocator, list[float]]]:
 
 
 def router_month(
-    rows: pd.DataFrame, budget: float, known: float, seed: int, teams: Any = None, **aims: Any
+    rows: pd.DataFrame, budget: float, known: float, seed: int, **aims: Any
 ) -> pd.DataFrame:
     """Each row's true score and cost. A `known` share of the scores is reported an hour later."""
     most_cost = {
@@ -56,8 +56,8 @@ def router_month(
             while due and due[0][0] <= moments[place]:
                 now[0], key, score = heapq.heappop(due)
                 router.report(key, score)
-            now[0], labels = moments[place], None if teams is None else {"team": teams[place]}
-            decision = router.decide({"prompt": row["prompt"]}, labels=labels)
+            now[0] = moments[place]
+            decision = router.decide({"prompt": row["prompt"]})
             score, cost = (row.get(f"{part}|{decision.arm}", 0.0) for part in ("score", "cost"))
             if decision.arm is not None:
                 router.report(decision.key, cost=cost)
@@ -72,7 +72,8 @@ def router_month(
 def chances_of_buying(people: pd.DataFrame) -> Array:
     """(n, 3): coupons work on the young, and the larger one only in the north."""
     is_young, is_north = people["age"].to_numpy() < 45, people["region"].to_numpy() == "N"
-    return 0.05 + np.column_stack([0 * is_young, 0.2 * is_young, is_young * (0.2 + 0.5 * is_north)])
+    lifts = [0 * is_young, 0.2 * is_young, is_young * (0.2 + 0.5 * is_north)]
+    return np.asarray(0.05 + np.column_stack(lifts))
 
 
 def _shop(**arguments: Any) -> Any:
@@ -81,38 +82,35 @@ def _shop(**arguments: Any) -> Any:
 
 
 def nights(
-    is_batch: bool, seed: int, spread: float = 0.0, shift: float = 0.0, is_silent: bool = False
+    seed: int,
+    is_batch: bool,
+    is_prompt: bool = False,
+    is_uneven: bool = False,
+    is_silent: bool = False,
 ) -> Array:
     """For each of eight nights: the share of the budget spent, and of the best gain earned.
 
-    A night has about 600 requests in ten minutes. Their number varies by the share `spread`, and
-    their start by `shift` hours. If `is_silent`, only purchases are reported.
+    A night has about 600 requests in ten minutes. If `is_silent`, only purchases are reported.
     """
     rng, results, budget = np.random.default_rng(seed), [], 600.0
-    with _shop(budget=budget, requests=600, period="day", seed=seed, expire_after=12 * HOUR) as (
-        shop,
-        now,
-    ):
+    rules = {"requests": 600, "period": "day", "seed": seed, "expire_after": 12 * HOUR}
+    with _shop(budget=budget, **rules) as (shop, now):
         for night in range(8):
-            n = rng.poisson(600 * (1 + spread * rng.uniform(-1, 1)))
-            people, start = (
-                customers(n, 100 * seed + night),
-                (3 + shift * rng.uniform(-1, 1)) * HOUR,
-            )
-            keys, now[0] = [f"{night}-{row}" for row in range(n)], APRIL + night * DAY + start
-            if is_batch:
-                given = shop.decide_many(people.assign(key=keys))["arm"].tolist()
-            else:
-                given = []
-                for key, person in zip(keys, people.to_dict("records"), strict=True):
-                    now[0] += 600 / n
-                    given.append(shop.decide(person, key).arm)
-            chances, arms = chances_of_buying(people), [*map(list(COUPONS).index, given)]
-            own = chances[np.arange(n), arms]
-            outcomes = pd.DataFrame({"key": keys, "reward": rng.random(n) < own})
+            size, hour = is_uneven * rng.uniform(-1, 1, 2) * [120, 1] + [600, 3]
+            people = customers(n := rng.poisson(size), 100 * seed + night)
+            chances, luck = chances_of_buying(people), rng.random(n)
+            keys, now[0] = [f"{night}-{row}" for row in range(n)], APRIL + night * DAY + hour * HOUR
+            given = shop.decide_many(people.assign(key=keys))["arm"].tolist() if is_batch else []
+            for row, person in enumerate([] if is_batch else people.to_dict("records")):
+                now[0] += 600 / n
+                given.append(arm := shop.decide(person, keys[row]).arm)
+                if is_prompt:
+                    shop.report(keys[row], luck[row] < chances[row, list(COUPONS).index(str(arm))])
+            own = chances[np.arange(n), [*map(list(COUPONS).index, given)]]
+            outcomes = pd.DataFrame({"key": keys, "reward": luck < own})
             now[0] += 8 * HOUR
             shop.report_many(outcomes[outcomes["reward"]] if is_silent else outcomes)
-            spent = sum(COUPONS[str(arm)] for arm in given)
+            spent = sum(COUPONS[arm] for arm in given)
             results.append([spent / budget, (own - 0.05).sum() / _best_gain(chances, budget)])
     return np.array(results)
 
@@ -127,7 +125,7 @@ def _best_gain(chances: Array, budget: float) -> float:
 def campaign_gain(seed: int, base: float, n_customers: int = 1500) -> tuple[float, float, float]:
     """The true gain over the fallback, and the limits that `gain` gives, after six nights.
 
-    Customers differ tenfold in how often they buy, and each is in about half of the batches.
+    Customers differ in how often they buy, and each is in about half of the batches.
     """
     rng, people = np.random.default_rng(seed), customers(n_customers, seed)
     keenness = np.exp(rng.normal(0, 0.8, n_customers))

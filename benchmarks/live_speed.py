@@ -1,11 +1,7 @@
 """What a live allocator costs in time and memory."""
 
 import contextlib
-import json
 import os
-import sqlite3
-import subprocess
-import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -95,61 +91,3 @@ def _timed(work: Callable[[], None]) -> float:
 
 def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
-
-
-def opening(folder: Path) -> list[list[float]]:
-    """For 10,000 decisions and a million: their number, ms to open, and MB before and after use."""
-    small, large = folder / "small.db", folder / "large.db"
-    with shop(small, budget=4e5, requests=2_000_000) as allocator:
-        serve = server(allocator)
-        for _ in range(10_000):
-            serve()
-    large.write_bytes(small.read_bytes())
-    _repeat_log(large, 100)
-    command = [sys.executable, "-m", "benchmarks.live_speed"]
-    for path in (small, large):  # The agent must first catch up with the copied rows.
-        with Allocator.open(path) as allocator:
-            serve = server(allocator)
-            serve()
-            while _since_snapshot(path) != 500:
-                serve()
-    return [json.loads(subprocess.check_output([*command, path])) for path in (small, large)]
-
-
-def _since_snapshot(path: Path) -> int:
-    with contextlib.closing(sqlite3.connect(path)) as database:
-        books = json.loads(database.execute("SELECT totals FROM bwk_books").fetchone()[0])
-    return int(books["lessons"] - books["snapshot_at"])
-
-
-def _repeat_log(path: Path, times: int) -> None:
-    with contextlib.closing(sqlite3.connect(path)) as database, database:
-        books = json.loads(database.execute("SELECT totals FROM bwk_books").fetchone()[0])
-        n = books["decisions"]
-        for shift in range(n, n * times, n):
-            database.execute(
-                "INSERT INTO bwk_decisions SELECT number + :shift, hex(randomblob(16)), decided_at,"
-                " arm, probability, features, context, reserved, settled_by, reward, cost,"
-                " lesson + :shift FROM bwk_decisions WHERE number <= :n",
-                {"shift": shift, "n": n},
-            )
-        books |= {"decisions": n * times, "lessons": n * times}
-        database.execute("UPDATE bwk_books SET totals = ?", [json.dumps(books)])
-        database.execute("UPDATE bwk_snapshot SET agent = NULL")
-
-
-def _measure_opening(path: str) -> list[float]:
-    decisions, times = Allocator.open(path).status().decisions, []
-    for _ in range(9):
-        started = time.perf_counter()
-        with Allocator.open(path) as allocator:
-            allocator.decide({"age": 30, "region": "N"})
-            times.append(1e3 * (time.perf_counter() - started))
-    serve, memory = server(allocator), resident_megabytes()
-    for _ in range(10_000):
-        serve()
-    return [decisions, float(np.median(times)), memory, resident_megabytes()]
-
-
-if __name__ == "__main__":
-    print(json.dumps(_measure_opening(sys.argv[1])))

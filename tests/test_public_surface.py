@@ -1,7 +1,8 @@
 """Programs written against a release must keep working.
 
 public_surface.txt has a line for each public name, and for each of its arguments with its place and
-default. A line may be added, but never changed or removed. To add what is new:
+default. A line may be added, but never changed or removed; a required argument may gain a default.
+To add what is new:
 python -m tests.test_public_surface
 """
 
@@ -61,7 +62,9 @@ def surface():
 
 
 def test_nothing_public_has_changed():
-    assert set(PINNED.read_text("utf-8").splitlines()) - set(surface()) == set()
+    lines = set(surface())
+    lines |= {f"{line.partition('=')[0]})" for line in lines if "(" in line.partition("=")[0]}
+    assert set(PINNED.read_text("utf-8").splitlines()) - lines == set()
 
 
 def test_everything_public_is_pinned():

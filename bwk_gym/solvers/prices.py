@@ -73,9 +73,23 @@ class RecentRequests(Ring):
         """
         if not pace.shape == prices.shape == (self.rows.shape[2] - 1,):
             raise ValueError("The budget needs one number for each resource; check its shape.")
-        # The earlier half of all requests were judged by beliefs that have since been corrected.
-        span = min((self.count + 1) // 2, self.filled)
+        span = self._span
         solve_prices(self.rows, self.count - span, span, pace, prices, blur, can_skip, 1.016)
+
+    def forget_the_drought(self) -> None:
+        """Forget the latest requests, if for many of them the budget had closed every paid arm.
+
+        They would make a new budget look ample.
+        """
+        latest_first = self.rows[(self.count - 1 - np.arange(self.filled)) % len(self.rows)]
+        drought = int(np.append(latest_first[..., 1:].any(axis=(1, 2)), True).argmax())
+        if drought > self._span / 4 and self.rows.shape[2] > 1:
+            self.count, self.filled = self.count - drought, self.filled - drought
+
+    @property
+    def _span(self) -> int:
+        """The earlier half of all requests were judged by beliefs that are since corrected."""
+        return min((self.count + 1) // 2, self.filled)
 
 
 @kernel

@@ -67,6 +67,17 @@ MOVED = {
     "bwk_agents.offers": "bwk_agents.support.offers",
     "bwk_agents.sampling": "bwk_agents.support.sampling",
     "bwk_agents.uniform": "bwk_agents.baselines.uniform",
+    "bwk_gym.live.address": "bwk_gym.live.storage.address",
+    "bwk_gym.live.books": "bwk_gym.live.ledger.books",
+    "bwk_gym.live.database": "bwk_gym.live.storage.database",
+    "bwk_gym.live.exploring": "bwk_gym.live.policy.exploring",
+    "bwk_gym.live.journal": "bwk_gym.live.ledger.journal",
+    "bwk_gym.live.learner": "bwk_gym.live.policy.learner",
+    "bwk_gym.live.pacing": "bwk_gym.live.policy.pacing",
+    "bwk_gym.live.packing": "bwk_gym.live.storage.packing",
+    "bwk_gym.live.replica": "bwk_gym.live.policy.replica",
+    "bwk_gym.live.schema": "bwk_gym.live.storage.schema",
+    "bwk_gym.live.store": "bwk_gym.live.ledger.store",
 }
 
 

@@ -30,7 +30,7 @@ def shop(database, clock):
 
 def test_a_part_of_the_log_is_that_part_of_the_whole(shop, clock, tmp_path):
     run_nights(shop, clock, 4, 1300)
-    whole = shop.log()
+    whole, file = shop.log(), tmp_path / "log.parquet"
     for since, until, rows in [
         ("2024-04-03", None, slice(2600, None)),
         (dt.date(2024, 4, 2), APRIL + 2 * DAY + HOUR, slice(1300, 2600)),
@@ -39,7 +39,7 @@ def test_a_part_of_the_log_is_that_part_of_the_whole(shop, clock, tmp_path):
     ]:
         part = whole[rows].reset_index(drop=True)
         pd.testing.assert_frame_equal(shop.log(since, until), part)
-        assert shop.export_log(file := tmp_path / "log.parquet", since, until) == len(part)
+        assert shop.export_log(file, since, until) == len(part)
         pd.testing.assert_frame_equal(pd.read_parquet(file)[list(part)], part)
     shop.export_log(file)
     assert len(offline.read_log(file)) == 4 * 1299

@@ -76,6 +76,7 @@ class ThompsonLp(SamplingAgent):
 
     def end_episode(self) -> None:
         super().end_episode()
+        self.recent.forget_the_drought()
         self.next_solve = 0
 
     def _trait_shadow_prices(self) -> Array | None:

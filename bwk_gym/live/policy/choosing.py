@@ -84,10 +84,7 @@ class Request:
         arm, chances = None, [0.0] * len(codes)
         if offered:
             obs["action_mask"][: learner.n_arms] = [not code for code in codes[: learner.n_arms]]
-            # An agent would expect more such requests, and start the next period without a price.
-            is_spent = len(offered) == 1 and not all(self._fitting)
-            is_asked = not is_spent and reasons.HELD_OUT not in codes
-            favourite = learner.choose(obs, books.pending()) if is_asked else None
+            favourite = None if reasons.HELD_OUT in codes else learner.choose(obs, books.pending())
             arm = exploring.draw(
                 self._last_resort(costs) if favourite is None else favourite,
                 learner.exploration(costs, pace),

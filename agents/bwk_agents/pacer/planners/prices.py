@@ -70,6 +70,7 @@ class PricePlanner(Planner):
         return self.duals.prices
 
     def end_episode(self) -> None:
+        self.recent.forget_the_drought()
         self.due = 0
         self.duals.excess[:] = 0
 
