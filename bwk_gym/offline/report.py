@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from bwk_gym.data.logs.log import Log
 from bwk_gym.data.reading.table import Table
 from bwk_gym.experiments.report.tables import is_armed, to_csv
+from bwk_gym.experiments.report.templates import fill_template
 from bwk_gym.offline import wording
 from bwk_gym.offline.plan import Plan, verdict_of
 from bwk_gym.offline.verdicts import HELPS
@@ -68,11 +68,9 @@ def write_plan(
         answer += [*assigned.attrs["notes"], _totals(plan, point, assigned)]
     others = [note for note in plan.notes if note not in plan.doubts]
     image = export(curve_plot(plan), "png")
-    loaders = [
-        jinja2.PackageLoader(f"bwk_gym.{name}", "") for name in ("offline", "experiments.report")
-    ]
-    templates = jinja2.Environment(loader=jinja2.ChoiceLoader(loaders), autoescape=True)
-    page = templates.get_template("plan.html.j2").render(
+    page = fill_template(
+        "bwk_gym.offline",
+        "plan.html.j2",
         title=f"A budget plan from {Path(log.table.source).name}",
         answer=answer,
         warnings=others,

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
@@ -27,6 +26,7 @@ from bwk_gym.experiments.report.tables import (
     with_minus_signs,
     yardstick_rows,
 )
+from bwk_gym.experiments.report.templates import fill_template
 from bwk_gym.experiments.report.ties import MISSES, at_the_top, verdict
 from bwk_gym.experiments.store import Store, open_store, read_study
 from bwk_gym.support import checks
@@ -90,8 +90,9 @@ def render(store: Store) -> Results:
         captions = {plot["name"]: plot["caption"] for plot in published}
         store.write_output("figures.tex", latex.figures(title, captions))
 
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
-    page = templates.get_template("report.html.j2").render(
+    page = fill_template(
+        "bwk_gym.experiments.report",
+        "report.html.j2",
         title=title,
         warnings=warnings,
         method=METHOD,
