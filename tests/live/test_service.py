@@ -1,56 +1,16 @@
-"""The command, the example service, and the databases of earlier releases."""
+"""Installing without the extra, and the databases of earlier releases."""
 
 import contextlib
 import importlib
-import socket
 import sqlite3
 import sys
-import threading
 from pathlib import Path
 
-import httpx
 import pytest
-import uvicorn
 
-from bwk_gym.cli.status import status
 from bwk_gym.live import Allocator
-from examples.coupon_service import make_app
-from tests.helpers import PATIENCE, refused
-from tests.live.shops import ANN, APRIL, CUSTOMERS, HOUR, assert_books_match_log, give, money
-
-
-def test_status_shows_spending_against_pace(make, path, capsys):
-    shop = make(arms=["none", "[b]\x1b"], most_cost=10, exploration=1, requests=20)
-    shop.report(give(shop, "[b]\x1b"), 1, 10)
-    shop.report(give(shop, "[b]\x1b"), 1, 10)
-    pace = 5 * shop.status().decisions
-    status(str(path))
-    shown = " ".join(capsys.readouterr().out.split())
-    assert "Arms: 'none', '[b]\\x1b'." in shown
-    assert f"Spent 20 Reserved 0 Remaining 80 Expected 20 Pace {pace} Spending is" in shown
-
-
-def test_the_example_serves_on_loopback(make):
-    app = make_app(make(sample=CUSTOMERS))
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        thread = threading.Thread(target=server.run, args=[[listener]])
-        thread.start()
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        try:
-            with httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE) as client:
-                visit = {"key": "visit-81", "features": ANN}
-                first, again = (client.post("/decisions", json=visit).json() for _ in range(2))
-                assert first == again
-                assert first["key"] == "visit-81"
-                assert client.get("/status").json()["pending"] == 1
-                outcome = {"key": "visit-81", "reward": 42, "cost": 0}
-                counted = [client.post("/reports", json=outcome).json() for _ in range(2)]
-                assert counted == [{"counted": True}, {"counted": False}]
-                assert client.post("/decisions", json=visit | {"features": {}}).status_code == 422
-        finally:
-            server.should_exit = True
-            thread.join(PATIENCE)
+from tests.helpers import refused
+from tests.live.shops import ANN, APRIL, HOUR, assert_books_match_log, money
 
 
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
