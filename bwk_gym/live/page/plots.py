@@ -101,12 +101,12 @@ def _rewards(now: Status, timeline: Timeline) -> Plot:
     axes.update_datalim([(days[0], 0.0)])
     axes.autoscale(axis="y")
     caption = (
-        f"The {timeline.n_rewards.sum():,.0f} known rewards, at the times of their decisions. "
+        f"Known rewards ({timeline.n_rewards.sum():,.0f}), at the times of their decisions. "
         "Those that are pending or unknown are left out, so the latest means are too high if "
         "successes are reported first."
     )
     if n_outliers := timeline.n_outliers.sum():
-        caption += f" Outliers left out here, but counted in the tables: {n_outliers:,.0f}."
+        caption += f" Outliers left out here, but not in the table of arms: {n_outliers:,.0f}."
     return Plot("Mean reward", caption, _finish(figure, now, "Reward for a request"))
 
 
