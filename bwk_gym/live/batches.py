@@ -192,6 +192,7 @@ class Batch:
                 Row(1, 0, "", books.now, None, state, arm, None, list(amounts)), times
             )
         journal.adds["decisions"] += n
+        journal.adds[".batch"] += max(n - books[".batch"], 0)
         for each, most in zip(claims, plan.most_taken, strict=True):
             _guard(journal, each, most, each.uses[np.arange(n), plan.arms] * is_served)
         labels: list[Any] = [None] * n

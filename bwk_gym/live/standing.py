@@ -35,12 +35,12 @@ class Reader:
         zone, budget = read_zone(settings.timezone), np.array(settings.budget)
         left = max(settings.requests - seen, 0.0)
         if terms.end is not None:
-            left = terms.traffic.to_come(books.progress, seen)
+            left = pacing.requests_to_come(books)
         spent, drift = np.array(books.by_resource(".spent")), self._drift(call, books)
         warnings = [*call.cautions]
         if n_outliers := books.reward_sizes.n_outliers:
             warnings.append(
-                f"{n_outliers:,} rewards are outliers; see log(), and amend() any slip."
+                f"Outliers among the rewards: {n_outliers:,}; see log(), and amend() any slip."
             )
         warnings += [f"{name!r} has drifted: {how}; call refit()." for name, how in drift.items()]
         return Status(

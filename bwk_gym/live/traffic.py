@@ -46,18 +46,21 @@ class Traffic:
         """1 where all requests come at once, and next to 0 where they take a third of the time."""
         return math.exp(-_busy_time(self.times) / _BRIEF)
 
-    def to_come(self, now: float, seen: int, batch: int = 0) -> float:
-        """After those `seen`, and after a `batch` that is at hand.
+    def to_come(self, now: float, seen: int, batch: int = 0, largest: int = 0) -> float:
+        """After those `seen`, whose `largest` batch is given, and after a `batch` that is at hand.
 
         Steady traffic is placed in the forecast by the clock. A burst or a batch may come early or
         late, so it is placed by its count.
         """
         is_refuted = self.error is not None and seen > 2 * self.total
         if is_refuted and (self.burstiness > 0.5 or self.total < _FEW):
-            return self.guessed(self.total).to_come(now, seen, batch)
+            return self.guessed(self.total).to_come(now, seen, batch, largest)
         early = _EARLY + _ERRORS_EARLY * max(self.error or 0.0, self.total**-0.5)
         total = self.total * (1 - self.burstiness * min(early, _MOST_EARLY))
-        leeway, missed = max(self.burstiness / 2, batch / total), self._share_by(self.since, False)
+        leeway, missed = (
+            max(self.burstiness / 2, max(batch, largest) / total),
+            self._share_by(self.since, False),
+        )
         counted = missed + (seen + batch) / total
         done = min(max(counted, self._share_by(now - leeway)), self._share_by(now + leeway))
         if batch:  # What used to come at one moment is this batch, whatever its size is today.

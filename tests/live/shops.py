@@ -91,7 +91,7 @@ def audit(shop):
         {k: v for k, v in each.items() if k.startswith(kinds)}
         for each in (change.adds, books.totals)
     )
-    assert found == expected
+    assert found | {".batch": 0} == expected | {".batch": 0}
     for book, label, until, used, seen, _ in change.accounts:
         found = store.rows(call, "account", book=book, label=label)
         assert found == [(label, str(used), seen)] or (until <= books.now and not found)

@@ -232,6 +232,7 @@ def test_a_month_of_nightly_batches_is_spent_evenly(warm, clock):
         given = shop.decide_many(people := visitors(200, night))
         shop.report_many(given.assign(reward=earned(people, given)))
         spent.append(given["arm"].map(PRICES).sum())
+        assert shop.status().requests_left == pytest.approx(200 * (29 - night), abs=1)
     assert 0.99 * 9000 < sum(spent) <= 9000
     assert 250 < min(spent) <= max(spent) < 400
 

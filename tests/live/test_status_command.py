@@ -58,7 +58,7 @@ def test_the_sections_show_their_figures_and_escape_names(make, path, capsys):
     assert "Refused: 1 of this period's 10 requests (10.0%)" in shown
     assert "'a\\x1b' 9 90.0% 0 9 1,111 4.5 'b\\x1b' 0 0.0% 0 0 – 0" in shown
     assert "the 5 fullest of 6 accounts. Account Amount Used Remaining 'z\\x1b' 4 4 0 'u'" in shown
-    assert "at least 0.1 0.9 yes Warnings 1 rewards are outliers" in shown
+    assert "at least 0.1 0.9 yes Warnings Outliers among the rewards: 1;" in shown
 
 
 def test_json_is_all_that_is_printed_for_the_named_allocator(make, path, tmp_path, capsys):

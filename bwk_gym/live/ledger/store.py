@@ -161,6 +161,7 @@ class Store:
         if since is not None:
             after = self._last_before(call, since - MOST_DISORDER, last)
         low, high = -math.inf if since is None else since, math.inf if until is None else until
+        low, high = low - 5e-7, high - 5e-7  # Times are shown to the nearest microsecond.
         while page := self.rows(call, statement, after=after, rows=PAGE):
             chosen = [row for row in page if row[0] <= last and low <= row[3] < high]
             yield [row for row in chosen if with_unnamed or row[2] is not None]

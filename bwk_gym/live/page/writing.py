@@ -45,7 +45,5 @@ def write_page(allocator: Allocator, now: Status, path: PathLike, name: str) -> 
 
 
 def read_period(allocator: Allocator, now: Status) -> tuple[Books, Timeline]:
-    # A datetime is rounded, and a campaign's first decision may come at its very start.
-    since = max(now.start.timestamp() - 1e-6, 0.0)
-    _, books, pages = allocator._reading("outcomes", since, now.end)
+    _, books, pages = allocator._reading("outcomes", now.start, now.end)
     return books, Timeline(books, pages)

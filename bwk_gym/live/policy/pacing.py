@@ -19,7 +19,7 @@ _MORE_TRAFFIC, _DEVIATIONS = 1.25, 3.0
 def requests_to_come(books: Books, batch: int = 0) -> float:
     """After the request at hand, or after a `batch`."""
     if books.terms.end is not None:
-        return books.terms.traffic.to_come(books.progress, books[".seen"], batch)
+        return books.terms.traffic.to_come(books.progress, books[".seen"], batch, books[".batch"])
     left = books.settings.requests - books[".seen"]
     if batch and left > 0:
         return left - batch if left > 1.5 * batch else 0.0
