@@ -68,7 +68,7 @@ def test_an_archive_takes_rows_away_and_leaves_the_books_and_the_agent(
     assert shop.report("0-0", 1)  # It was pending, and so stayed.
     audit(shop)
     stored = shop._store.rows(shop._store.call(), "outcomes", after=0, rows=9000)
-    assert len(stored) < 1000
+    assert len(shop.log()) < len(stored) < 1200 < len(whole)
     for worker in (behind, Allocator.open(database, clock=clock)):
         worker.decide(ANN, labels={"customer": "y"})
         assert worker._replica._learner.lessons == 2 + 3 * 699
