@@ -1,6 +1,7 @@
 """The one object that a service holds."""
 
 import datetime as dt
+import os
 import time
 import uuid
 import warnings
@@ -11,8 +12,9 @@ import pandas as pd
 
 from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live import founding, inputs, upkeep
-from bwk_gym.live.batches import Batch, read_outcomes
-from bwk_gym.live.deciding import Decider
+from bwk_gym.live.batches import Batch
+from bwk_gym.live.deciding import Asked, Decider
+from bwk_gym.live.frames import read_outcomes
 from bwk_gym.live.gain import gain
 from bwk_gym.live.history import LogWriter
 from bwk_gym.live.ledger.books import Books
@@ -219,11 +221,13 @@ class Allocator:
         - `most_cost`: this request's own largest costs, for any of the arms: `{"large": 0.02}`, or
           with several resources `{"large": {"dollars": 0.02}}`.
         """
-        key = uuid.uuid4().hex if key is None else inputs.read_key(key)
-        request = features, inputs.read_exclusions(exclude), inputs.read_labels(labels), most_cost
+        key = os.urandom(16).hex() if key is None else inputs.read_key(key)
+        exclusions, own = inputs.read_exclusions(exclude), inputs.read_labels(labels)
         self._replica.get_ready()
         with self._store.call() as call:
-            decision, row = self._decider.decide(call, key, *request)
+            decision, row = self._decider.decide(
+                call, Asked(key, features, exclusions, own, most_cost)
+            )
             if row is not None:
                 self._reporter.remember(row)
         return decision

@@ -1,7 +1,5 @@
-"""Many decisions, or many reports, from one table and in one change."""
+"""Many decisions, from one table and in one change."""
 
-import difflib
-import math
 import zlib
 from collections import Counter
 from typing import Any
@@ -9,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bwk_gym.data.reading.frames import as_frame
-from bwk_gym.data.reading.reader import read_table
 from bwk_gym.live import inputs
 from bwk_gym.live.deciding import register_labels
+from bwk_gym.live.frames import read_column, read_frame, read_ids
 from bwk_gym.live.ledger import rows
 from bwk_gym.live.ledger.books import Books, exact, inexact
 from bwk_gym.live.ledger.journal import Journal
 from bwk_gym.live.ledger.rows import Row
 from bwk_gym.live.ledger.store import Call, Store
 from bwk_gym.live.policy import planning, reasons
-from bwk_gym.live.policy.planning import Claims, Plan
+from bwk_gym.live.policy.batch_prices import Claims
+from bwk_gym.live.policy.planning import Plan
 from bwk_gym.live.policy.replica import Replica
-from bwk_gym.live.reporting import Outcome, find
+from bwk_gym.live.reporting import find
 from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage.packing import compact
 from bwk_gym.live.storage.schema import PAGE
@@ -35,15 +33,15 @@ class Batch:
     """A table of requests, checked against the allocator's settings."""
 
     def __init__(self, given: Any, key: Any, labels: Any, exclude: Any, most_cost: Any) -> None:
-        self.frame, self._exclude, self._most_cost = _frame(given), exclude, most_cost
-        self.keys = _ids(self.frame, key, "A key")
+        self.frame, self._exclude, self._most_cost = read_frame(given), exclude, most_cost
+        self.keys = read_ids(self.frame, key, "A key")
         if len(set(self.keys)) < len(self.keys):
             twice = Counter(self.keys).most_common(1)[0][0]
             raise ValueError(f"The key {twice!r} stands in two rows; give each row its own.")
         names = [labels] if isinstance(labels, str) else list(labels or ())
         self.labels = {
             inputs.read_name("A label's name", name): [
-                label.strip() for label in _ids(self.frame, name, f"The label {name!r}")
+                label.strip() for label in read_ids(self.frame, name, f"The label {name!r}")
             ]
             for name in names
         }
@@ -53,8 +51,9 @@ class Batch:
         keys, terms = [self.keys[row] for row in by_key], None
         earlier: dict[int, Claims] = {}
         while True:
-            mark = replica.bookmark()
-            books, (page,) = store.look_to_write(call, lambda *_, m=mark: [replica.next_lessons(m)])
+            store.look_to_write(call)  # What expires here must be learnt too.
+            replica.learn_all(call)
+            books, _ = store.look_to_write(call)
             settings, journal = books.settings, Journal(books)
             register_labels(journal, self.labels)
             if terms is not books.terms:
@@ -71,14 +70,9 @@ class Batch:
             # The order and the draws go by the keys, and so not by a row's place in the file.
             seed = [settings.seed, zlib.crc32("\0".join(self.keys[row] for row in new).encode())]
             order = np.random.default_rng(seed).permutation(new)
-            with replica.current(call, books, mark, page) as learner:
-                if learner is None:
+            with replica.current(call, books) as learner:
+                if learner is None or learner.n_arms < len(settings.arms):
                     continue
-                if learner.traits.predict is None:
-                    raise ValueError(
-                        f"{settings.agent} cannot plan a batch; call decide() for each row, or use "
-                        "the agent 'pacer'."
-                    )
                 expected = planning.expect(
                     learner, books, self._contexts[order], self._bounds[order]
                 )
@@ -89,7 +83,6 @@ class Batch:
             self._record(journal, order, claims, plan)
             if store.commit(call, journal) is not None:
                 arms[order], probabilities[order] = plan.arms, plan.probabilities
-                replica.save(call)
                 break
             earlier = dict(enumerate(claims))
         names = np.array([*settings.arms, None], object)[arms]
@@ -127,7 +120,7 @@ class Batch:
         stated = () if self._most_cost is None else settings.stated_bounds(self._most_cost)
         for arm, resource, given in stated:
             name = f"most_cost[{settings.arms[arm]!r}]"
-            given = _column(self.frame, given) if isinstance(given, str) else given
+            given = read_column(self.frame, given) if isinstance(given, str) else given
             amounts = checks.floats(name, aligned(name, given, "the requests", self.frame.index))
             if amounts.ndim:
                 amounts = checks.array(name, amounts, (len(self.frame),), low=0)
@@ -250,77 +243,6 @@ def _guard(journal: Journal, claims: Claims, most_taken: Array, taken: Array) ->
         claims.labels, totals, claims.sizes.tolist(), ceilings, strict=True
     ):
         journal.charge(claims.cap, label, journal.books.now, used, seen, ceiling)
-
-
-def read_outcomes(given: Any, resources: list[str]) -> tuple[Any, list[Outcome]]:
-    """The table's index, and a report for each of its rows. An empty cell is not reported."""
-    frame = _frame(given)
-    keys, costs = _ids(frame, "key", "A key"), reasons.cost_columns(resources)
-    if len(resources) == 1 and f"cost|{resources[0]}" in frame:
-        costs = [f"cost|{resources[0]}"]
-    has_cost = any(str(name).partition("|")[0] == "cost" for name in frame.columns)
-    names = ["reward"] * ("reward" in frame or not has_cost) + costs * has_cost
-    for name in frame.columns:  # A mistyped cost would silently pay the whole reservation.
-        for wanted in {"reward", "cost"} - {each.partition("|")[0] for each in names}:
-            if difflib.get_close_matches(str(name).strip().lower(), [wanted], cutoff=0.75):
-                raise ValueError(
-                    f"The table has a column {name!r}; call it {wanted!r}, or drop it."
-                )
-    columns = {name: _column(frame, name).array for name in names}
-    if not keys:
-        return frame.index, []
-    table = read_table(pd.DataFrame({"row": "a row"} | columns))
-    amounts = {name: table.numbers(table.find(name)) for name in names}
-    rewards = amounts.get("reward", np.full(len(keys), math.nan)).tolist()
-    paid = (
-        np.column_stack([amounts[name] for name in costs]) if has_cost else np.empty((len(keys), 0))
-    )
-    outcomes = []
-    for row, key, reward, cost, is_paid in zip(
-        frame.index,
-        keys,
-        rewards,
-        paid.tolist(),
-        (~np.isnan(paid)).sum(axis=1).tolist(),
-        strict=True,
-    ):
-        try:
-            reward = None if math.isnan(reward) else inputs.read_amount("reward", reward)
-            cost = [inputs.read_amount("cost", each, 0) for each in cost] if is_paid else None
-        except ValueError as error:
-            raise ValueError(f"Row {row!r}: {error}") from None
-        outcomes.append(Outcome(key, reward, cost))
-    return frame.index, outcomes
-
-
-def _frame(given: Any) -> Any:
-    frame = given if isinstance(given, pd.DataFrame) else as_frame(given)
-    inputs.check_size("rows", len(frame), inputs.MOST_ROWS, "split the batch")
-    if not frame.columns.is_unique:
-        raise ValueError("Two columns of the table have one name; rename one.")
-    return frame
-
-
-def _column(frame: Any, name: Any) -> Any:
-    if isinstance(name, str | int) and name in frame.columns:
-        return frame[name]
-    if name is not None and name in frame.index.names:
-        return pd.Series(frame.index.get_level_values(name), frame.index)
-    known = [str(each) for each in frame.columns]
-    raise ValueError(f"The table has no column {checks.show(name)}. {checks.choices(name, known)}")
-
-
-def _ids(frame: Any, name: Any, what: str) -> list[str]:
-    column = _column(frame, name)
-    if pd.api.types.is_integer_dtype(column) and not column.hasnans:
-        return [*map(str, column.tolist())]
-    ids = []
-    try:
-        for value in column.tolist():
-            ids.append(inputs.read_id(what, value))
-    except ValueError as error:
-        raise ValueError(f"Row {frame.index[len(ids)]!r}: {error}") from None
-    return ids
 
 
 def _as_bytes(table: Array) -> list[bytes]:

@@ -1,7 +1,7 @@
 """One decision: read, choose outside any transaction, and reserve if what was read still holds."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from bwk_gym.live import inputs
 from bwk_gym.live.ledger import rows
@@ -11,12 +11,23 @@ from bwk_gym.live.ledger.rows import Row
 from bwk_gym.live.ledger.store import Call, Store
 from bwk_gym.live.ledger.terms import Terms
 from bwk_gym.live.policy import exploring, pacing, reasons
-from bwk_gym.live.policy.choosing import Claim, Request
-from bwk_gym.live.policy.replica import Replica
+from bwk_gym.live.policy.choosing import Choice, Claim, Request
+from bwk_gym.live.policy.replica import Bookmark, Replica
 from bwk_gym.live.results import Decision
 from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage.schema import Query
 from bwk_gym.support import checks
+from bwk_gym.support.aliases import Array
+
+
+class Asked(NamedTuple):
+    """What a caller of `decide` gives."""
+
+    key: str
+    features: Any
+    exclude: list[Any]
+    labels: dict[str, str]
+    most_cost: Any
 
 
 class Decider:
@@ -27,81 +38,51 @@ class Decider:
         repeated. Once another has taken such a number first, they are its own.
         """
 
-    def decide(
-        self,
-        call: Call,
-        key: str,
-        features: Any,
-        exclude: list[Any],
-        labels: dict[str, str],
-        most_cost: Any,
-    ) -> tuple[Decision, Row | None]:
+    def decide(self, call: Call, asked: Asked) -> tuple[Decision, Row | None]:
         """The decision, and its row if it is new."""
-        store, replica, schema = self._store, self._replica, self._store.schema
-        read: tuple[Terms | None, Any] = None, None
-        asked: list[str] = []
-
-        def asking(terms: Terms, now: float) -> list[Query]:
-            caps = terms.settings.caps
-            asked[:] = [cap.window(now)[1] for cap in caps]
-            accounts = (schema["account"](book=asked[c.place], label=c.label(labels)) for c in caps)
-            return [schema["decision"](key=key), replica.next_lessons(mark), *accounts]
-
+        store, replica, terms = self._store, self._replica, None
         while True:
             mark = replica.bookmark()
-            books, (known, lessons, *accounts) = store.look_to_write(call, asking)
-            settings = books.settings
-            if read[0] is not books.terms:
-                read = (
-                    books.terms,
-                    store.encoding(call, books.terms).read(features, settings.forget),
-                )
-            bounds = settings.most_cost if most_cost is None else settings.bounds_for(most_cost)
-            codes = [reasons.DROPPED * (arm in settings.dropped) for arm in range(len(bounds))]
-            for place in map(settings.removable, exclude):
-                codes[place] = codes[place] or reasons.EXCLUDED
-            journal = Journal(books)
-            register_labels(journal, labels)
+            books, (known, lessons, *accounts) = self._look(call, asked, mark)
+            settings, journal = books.settings, Journal(books)
+            if terms is not books.terms:
+                terms = books.terms
+                values, context = store.encoding(call, terms).read(asked.features, settings.forget)
+                bounds = settings.bounds_for(asked.most_cost)
+            register_labels(journal, asked.labels)
+            codes = _ruled_out(settings, asked)
             if known:
-                return decision_of(settings, key, *known[0]), None
-            if asked != [cap.window(books.now)[1] for cap in settings.caps]:
-                continue
-            by = settings.holdout_by
-            if is_held_out := settings.holdout > 0 and settings.is_held_out(
-                labels[by] if by else key
-            ):
-                codes = [reasons.HELD_OUT * (arm != settings.fallback) for arm in range(len(codes))]
-            claims = _claims(books, bounds, labels, accounts)
-            (values, context), number = read[1], books["decisions"]
-            coin = exploring.coin(
-                settings.seed, number + 1 if self._is_alone else journal.change.stamp
-            )
+                return decision_of(settings, asked.key, *known[0]), None
+            request = Request(books, bounds, codes, _claims(books, bounds, asked.labels, accounts))
+            if self._is_alone:
+                journal.change.ceilings["decisions"] = books["decisions"]
+            word = books["decisions"] + 1 if journal.change.ceilings else journal.change.stamp
             with replica.current(call, books, mark, lessons) as learner:
                 if learner is None:
                     continue
-                choice = Request(books, bounds, codes, claims).choose(learner, context, coin)
-
-            arm, is_served = choice.arm, choice.arm is not None
-            reserved = [0.0] * len(settings.resources) if arm is None else bounds[arm]
-            state = rows.first_state(settings, is_served, is_held_out)
-            due = books.now + settings.expire_after if is_served else None
-            written = json.dumps(labels) if labels else None
-            row = Row(
-                number + 1, journal.change.stamp, key, books.now, due, state, arm, written, reserved
-            )
-            journal.post(row)
-            journal.adds["decisions"] += 1
-            _guard(journal, claims, choice.offered, labels)
-            if self._is_alone:
-                journal.change.ceilings["decisions"] = number
-            stored = key, arm, choice.probability, written, values, context.astype("<f8").tobytes()
-            stored += choice.reasons, rows.written(reserved), state, due  # type: ignore[assignment]
-            journal.change.added = [(value,) for value in stored]
+                choice = request.choose(learner, context, exploring.coin(settings.seed, word))
+            row = _record(journal, asked, request, choice, values, context)
             if (earlier := store.commit(call, journal)) is not None:
                 replica.save(call, earlier + 1)
-                decision = decision_of(settings, key, arm, choice.probability)
+                decision = decision_of(settings, asked.key, choice.arm, choice.probability)
                 return decision, row._replace(number=earlier + 1)
             self._is_alone = False
+
+    def _look(self, call: Call, asked: Asked, mark: Bookmark | None) -> tuple[Books, list[Any]]:
+        """The key's decision, the agent's next lessons, and the request's accounts."""
+        schema, guessed = self._store.schema, list[str]()
+
+        def asking(terms: Terms, now: float) -> list[Query]:
+            guessed[:] = [cap.window(now)[1] for cap in terms.settings.caps]
+            queries = [schema["decision"](key=asked.key), self._replica.next_lessons(mark)]
+            for cap, book in zip(terms.settings.caps, guessed, strict=True):
+                queries.append(schema["account"](book=book, label=cap.label(asked.labels)))
+            return queries
+
+        while True:  # The time is known only with the answer, and may lie in the next window.
+            books, found = self._store.look_to_write(call, asking)
+            if guessed == [cap.window(books.now)[1] for cap in books.settings.caps]:
+                return books, found
 
 
 def decision_of(settings: Settings, key: str, arm: int | None, probability: float) -> Decision:
@@ -137,11 +118,33 @@ def _claims(
     return claims
 
 
-def _guard(journal: Journal, claims: list[Claim], arms: list[int], labels: dict[str, str]) -> None:
-    for claim in claims:
-        if (ceiling := claim.ceiling(arms)) is None:
-            continue
-        if claim.cap:
-            journal.charge(claim.cap, claim.cap.label(labels), journal.books.now, 0, 0, ceiling)
-        else:
+def _ruled_out(settings: Settings, asked: Asked) -> list[int]:
+    codes = [reasons.DROPPED * (arm in settings.dropped) for arm in range(len(settings.arms))]
+    for arm in map(settings.removable, asked.exclude):
+        codes[arm] = codes[arm] or reasons.EXCLUDED
+    by = settings.holdout_by
+    if settings.holdout and settings.is_held_out(asked.labels[by] if by else asked.key):
+        return [reasons.HELD_OUT * (arm != settings.fallback) for arm in range(len(codes))]
+    return codes
+
+
+def _record(
+    journal: Journal, asked: Asked, request: Request, choice: Choice, values: str, context: Array
+) -> Row:
+    books, settings, arm = journal.books, journal.books.settings, choice.arm
+    reserved = [0.0] * len(settings.resources) if arm is None else request.bounds[arm]
+    state = rows.first_state(settings, arm is not None, reasons.HELD_OUT in request.codes)
+    due = None if arm is None else books.now + settings.expire_after
+    labels = json.dumps(asked.labels) if asked.labels else None
+    row = Row(1, journal.change.stamp, asked.key, books.now, due, state, arm, labels, reserved)
+    journal.post(row)
+    journal.adds["decisions"] += 1
+    for claim in request.claims:
+        if (ceiling := claim.ceiling(choice.offered)) is not None and claim.cap:
+            journal.charge(claim.cap, claim.cap.label(asked.labels), books.now, 0, 0, ceiling)
+        elif ceiling is not None:
             journal.change.ceilings[f".used {claim.resource}"] = ceiling
+    described = asked.key, arm, choice.probability, labels, values, context.astype("<f8").tobytes()
+    stored = *described, choice.reasons, rows.written(reserved), state, due
+    journal.change.added = [(value,) for value in stored]
+    return row

@@ -124,6 +124,8 @@ class Settings:
 
     def bounds_for(self, most_cost: Any) -> list[list[float]]:
         """One request's largest costs. What it leaves out stays as the arm has it."""
+        if most_cost is None:
+            return self.most_cost
         bounds = [list(each) for each in self.most_cost]
         for arm, resource, amount in self.stated_bounds(most_cost):
             bounds[arm][resource] = inputs.read_amount(f"most_cost[{self.arms[arm]!r}]", amount, 0)

@@ -140,7 +140,11 @@ class LiveAgent:
             obs: Any = {name: np.broadcast_to(x, (n, *np.shape(x))) for name, x in one.items()}
             obs["context"] = np.broadcast_to(own, obs["context"].shape)
             prediction = self.predict(obs)
-            assert prediction is not None
+            if prediction is None:
+                raise ValueError(
+                    f"{self._settings.agent} cannot plan a batch; call decide() for each row, or "
+                    "use the agent 'pacer'."
+                )
             means[rows] = prediction.means.reshape(n, self.n_arms, -1)
             variances = prediction.variances[..., 0] / prediction.counts
             errors[rows] = np.sqrt(variances).reshape(n, self.n_arms)

@@ -1,58 +1,19 @@
 """A batch, planned as a whole: prices for all its rows, and then one pass that keeps every cap."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bwk_gym.envs.ledger import ROUNDING, fits
-from bwk_gym.live.ledger.books import Books, exact, inexact
-from bwk_gym.live.limits import Cap
+from bwk_gym.live.ledger.books import Books
 from bwk_gym.live.policy import exploring, pacing, reasons
+from bwk_gym.live.policy.batch_prices import Claims, LimitPrices, net_values, requests_of_accounts
 from bwk_gym.live.policy.learner import LiveAgent
-from bwk_gym.solvers.prices import blur_at, solve_prices
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.compiled import inner_kernel, kernel
 
-# Prices are found to within this ratio, and each row sees them moved by up to this share.
-_CLOSE, _BLUR = 1.0003, 0.02
-_SWEEPS, _SWEEPS_WITH_LIMITS = 3, 24
-# A label with fewer rows is only capped: its share of the pace might not pay for one arm.
-_FEW_ROWS = 30
 _KEPT_BACK = reasons.KEPT_BACK
 _fits, _draw = inner_kernel(fits), inner_kernel(exploring.draw)
-
-
-@dataclass
-class Claims:
-    """What each row would take of a budget, or of its label's account under a limit."""
-
-    uses: Array  # (n, K)
-    owners: Indices  # (n,): each row's account
-    labels: list[str]
-    amounts: Array
-    used: list[int]
-    seen: Array
-    resource: int | None
-    cap: Cap | None = None
-
-    def __post_init__(self) -> None:
-        pairs = zip(self.amounts.tolist(), self.used, strict=True)
-        self.free = np.array([inexact(exact(amount) - used) for amount, used in pairs])
-        self.sizes = np.bincount(self.owners, minlength=len(self.labels))
-        self.margins = np.zeros(len(self.labels))
-        """What is left out of `free`, for other workers to spend meanwhile."""
-
-    @property
-    def code(self) -> int:
-        return reasons.LIMIT + self.cap.place if self.cap else reasons.BUDGET + (self.resource or 0)
-
-    def by_account(self, amounts: Array) -> Array:
-        return np.asarray(np.bincount(self.owners, amounts, len(self.labels)), float)
-
-    def most_taken(self, codes: Indices) -> Array:
-        """By each account, whatever is drawn."""
-        return self.by_account((self.uses * (codes == 0)).max(axis=1))
 
 
 class Expectations(NamedTuple):
@@ -101,10 +62,10 @@ def plan(
     pace = np.append(settings.goal.limits(budget, n, surplus), rooms) / n
     pace = _beside_exploring(pace, tables, (codes == 0) * shares, codes)
     limits = [
-        _Limit(books, known, each, most, need, to_come)
+        LimitPrices(books, known.means, each, most, need, to_come)
         for each, most, need in list(zip(claims, most_taken, later, strict=True))[n_resources:]
     ]
-    values, prices = _net_values(tables, pace, [each for each in limits if each.may_bind])
+    values, prices = net_values(tables, pace, [each for each in limits if each.may_bind])
     del tables, drawn
 
     starts = np.cumsum([0, *(len(each.labels) for each in claims)])
@@ -136,19 +97,6 @@ def plan(
     return Plan(arms, np.where(arms < 0, 1.0, chances[np.arange(n), arms]), stored, most_taken)
 
 
-def _label_to_come(books: Books, claims: Claims, to_come: float) -> Array:
-    cap, terms, n = claims.cap, books.terms, len(claims.owners)
-    if cap is None:
-        return np.array([to_come])
-    if not cap.has_own_period:
-        return np.asarray(
-            pacing.label_to_come(books, cap, claims.seen + claims.sizes - 1, to_come, n)
-        )
-    # Batches like this one are taken to come at even steps.
-    step = np.inf if terms.end is None else (terms.end - terms.start) * n / terms.traffic.total
-    return np.asarray(claims.sizes * ((cap.window(books.now)[0][1] - books.now) // step))
-
-
 def _needs(
     books: Books, known: Expectations, codes: Indices, claims: list[Claims], to_come: float
 ) -> tuple[list[Array], list[Array]]:
@@ -164,7 +112,7 @@ def _needs(
     for each in claims:
         need = np.zeros(len(each.labels))
         if each.resource is not None and (not each.cap or each.cap.is_paced):
-            count, most = _label_to_come(books, each, to_come), each.uses[:, usual].max()
+            count, most = requests_of_accounts(books, each, to_come), each.uses[:, usual].max()
             need = pacing.kept_back(known.mean_costs[usual][each.resource], most, count)
             need *= (count > 0) & (most > 0)
         later.append(need)
@@ -180,98 +128,6 @@ def _beside_exploring(pace: Array, tables: Array, shares: Array, codes: Indices)
         1 - floors.sum() / max((n_offered > 1).sum(), 1), 1e-3
     )
     return np.asarray(np.where(pace >= 0, np.maximum(rest, 0.0), rest))
-
-
-class _Limit:
-    """The prices of a limit's accounts: of what they are expected to spend, and of reservations."""
-
-    def __init__(
-        self,
-        books: Books,
-        known: Expectations,
-        claims: Claims,
-        most: Array,
-        need: Array,
-        to_come: float,
-    ) -> None:
-        assert claims.cap is not None
-        self._claims, self._covers, sizes = claims, np.array(claims.cap.covers), claims.sizes
-        self._prices = np.zeros((len(sizes), 2))
-        self.charges: Array = np.zeros(1)
-        room, paced = np.maximum(claims.free - need, 0.0), np.full(len(sizes), np.inf)
-        if claims.cap.is_paced:
-            share = sizes / (sizes + _label_to_come(books, claims, to_come))
-            paced = np.where(sizes >= _FEW_ROWS, np.maximum(claims.free, 0.0) * share, np.inf)
-        self._paces = np.column_stack([paced, room]) / np.maximum(sizes, 1)[:, None]
-        self._is_tight = (most > np.minimum(paced, room)) & (sizes > 1)
-        self.may_bind = bool(self._is_tight.any())
-        self._costs = known.means[..., 1 + (claims.resource or 0)]
-
-    def solve(self, values: Array) -> None:
-        claims = self._claims
-        order = np.argsort(claims.owners, kind="stable")
-        tables = np.stack([values, self._costs * self._covers, claims.uses], axis=2)[order]
-        ends, charges = np.cumsum(claims.sizes), np.zeros(values.shape)
-        _solve_each(tables, ends, self._is_tight, self._paces, self._prices, charges)
-        self.charges = np.empty(values.shape)
-        self.charges[order] = charges
-
-    def add_prices(self, prices: Array) -> None:
-        if (resource := self._claims.resource) is not None:
-            prices[..., resource] += np.outer(
-                self._prices.sum(axis=1)[self._claims.owners], self._covers
-            )
-
-
-def _net_values(tables: Array, pace: Array, limits: list[_Limit]) -> tuple[Array, Array]:
-    """Each arm's objective net of all that it uses, and the prices that the whole batch shares."""
-    objective, prices, shared = (
-        tables[..., 0].copy(),
-        np.zeros(len(pace)),
-        np.zeros(tables.shape[:2]),
-    )
-    latest = np.zeros(1 + len(limits))
-    for _ in range(_SWEEPS_WITH_LIMITS if limits else 1):
-        for limit in limits:
-            limit.solve(objective - shared - sum(e.charges for e in limits if e is not limit))
-        tables[..., 0] = objective - sum(limit.charges for limit in limits)
-        for _ in range(_SWEEPS):
-            before = prices.copy()
-            solve_prices(tables, 0, len(tables), pace, prices, _BLUR, False, _CLOSE)
-            if np.count_nonzero(prices) <= 1 and not before[prices == 0].any() and pace.min() >= 0:
-                break
-        _charge(tables, prices, shared)
-        settled, latest = latest, np.array([shared.sum(), *(e.charges.sum() for e in limits)])
-        if np.allclose(settled, latest, 2e-3, 0):
-            break
-    return tables[..., 0] - shared, prices
-
-
-@kernel
-def _charge(tables: Array, prices: Array, charges: Array) -> None:
-    for row in range(len(tables)):
-        for arm in range(tables.shape[1]):
-            charges[row, arm] = 0.0
-            for r in range(len(prices)):
-                charges[row, arm] += blur_at(row, _BLUR) * prices[r] * tables[row, arm, 1 + r]
-
-
-@kernel
-def _solve_each(
-    tables: Array, ends: Indices, is_tight: Array, paces: Array, prices: Array, charges: Array
-) -> None:
-    for account in range(len(ends)):
-        if is_tight[account]:
-            start, end = ends[account - 1] if account else 0, ends[account]
-            own = tables[start:end]
-            solve_prices(own, 0, len(own), paces[account], prices[account], _BLUR, False, _CLOSE)
-            # A few rows fill their room at a range of prices. At either end of it one of them
-            # is on the brink, and then no other price can move.
-            dearest, less = prices[account].copy(), paces[account].copy()
-            less[1] *= 1 - 1e-9
-            solve_prices(own, 0, len(own), less, dearest, _BLUR, False, _CLOSE)
-            prices[account, 1] = (prices[account, 1] + dearest[1]) / 2
-            _charge(own, prices[account], charges[start:end])
 
 
 @kernel

@@ -1,7 +1,6 @@
 """A worker's copy of the agent, which follows the log: from a snapshot, or else from the start."""
 
 import contextlib
-import math
 import os
 import threading
 import time
@@ -16,7 +15,7 @@ from bwk_gym.live.policy import teaching
 from bwk_gym.live.policy.learner import LiveAgent, rehearse
 from bwk_gym.live.storage.failures import StorageError
 from bwk_gym.live.storage.packing import unpack
-from bwk_gym.live.storage.schema import PAGE, Query
+from bwk_gym.live.storage.schema import Query
 from bwk_gym.support import saving
 
 # Decisions between snapshots. Large agents wait longer, in proportion to the weights to be written.
@@ -41,7 +40,7 @@ class Replica:
         self._learner: LiveAgent | None = None
         self._successor: tuple[LiveAgent, Iterator[float]] | None = None
         self._rehearsed: int | None = None
-        self._saved_at, self._is_worth_saving = 0, False
+        self._saved_at, self._backlog, self._is_worth_saving = 0, 0, False
         self._work = self._busy_for = self._rested_at = 0.0
 
     def get_ready(self) -> None:
@@ -74,9 +73,9 @@ class Replica:
         try:
             is_stale = books.terms is not self._store.terms
             yield None if is_stale else self._caught_up(call, books, mark, page)
-        except (StorageError, ValueError):
+        except StorageError:
             raise
-        except BaseException:
+        except BaseException:  # Better no agent than one that has learnt half a page.
             self._learner = self._successor = None
             raise
         finally:
@@ -106,14 +105,17 @@ class Replica:
                 self.learn_all(call)
 
     def learn_all(self, call: Call, must_save: bool = False) -> int:
-        """Returns how many lessons that makes."""
+        """A slice at a time, so that other threads decide in between. It returns the lessons."""
         self.get_ready()
+        goal = None
         while True:
             mark = self.bookmark()
             books, _, (page,) = self._store.look(call, lambda *_, m=mark: [self.next_lessons(m)])
+            goal = min(goal or books["lessons"], books["lessons"])
             with self.current(call, books, mark, page) as learner:
+                is_done = learner and self._successor is None and learner.lessons >= goal
                 self._is_worth_saving |= must_save
-            if learner:
+            if learner and is_done:
                 self.save(call)
                 return learner.lessons
 
@@ -130,31 +132,30 @@ class Replica:
         if self._learner is None:
             assert self._successor is not None
             return self._successor[0]
-        learner = self._learner
-        learner.follow(terms)
-        every, allowed = self._sizes(learner)
-        page, first = page if mark and mark.learner is learner else (), learner.lessons
-        while True:
-            self._teach(call, books, encoding, page)
-            if learner.lessons >= books["lessons"]:
-                break
-            if learner.lessons - first >= allowed and not call.is_bulk:
-                break
-            asked = {"after": learner.lessons, "rows": PAGE if call.is_bulk else _LEAST_SLICE}
-            if not (page := self._store.rows(call, "lessons", encoding=terms.encoding, **asked)):
-                learner.position = books["lessons"], None
-        is_done = learner.lessons >= books["lessons"]
-        self._is_worth_saving |= is_done and learner.lessons - first >= every
-        return learner
+        self._learner.follow(terms)
+        self._teach(call, books, encoding, page if mark and mark.learner is self._learner else ())
+        return self._learner
 
     def _teach(self, call: Call, books: Books, encoding: Encoding, page: Any) -> None:
-        learner = self._learner
+        """The new lessons, from this `page` on, as far as one call should."""
+        learner, store = self._learner, self._store
         assert learner is not None
-        if new := [row for row in page if row[0] > learner.lessons]:
-            lessons, self._learner = [(row[2], row[3:]) for row in new], None
-            # A failure among these leaves no agent, rather than one that has learnt some twice.
-            teaching.teach(self._store, call, books, learner, encoding, lessons)
-            learner.position, self._learner = new[-1][:2], learner
+        (every, allowed), first = self._sizes(learner), learner.lessons
+        end = time.monotonic() + call.deadline.left() / 2
+        while True:
+            if new := [row for row in page if row[0] > learner.lessons]:
+                teaching.teach(store, call, books, learner, encoding, [(r[2], r[3:]) for r in new])
+                learner.position = new[-1][:2]
+            is_done = learner.lessons >= books["lessons"]
+            if is_done or learner.lessons - first >= allowed or time.monotonic() > end:
+                break
+            asked = {"after": learner.lessons, "rows": _LEAST_SLICE, "encoding": learner.encoding}
+            if not (page := store.rows(call, "lessons", **asked)):
+                learner.position = books["lessons"], None
+        self._backlog += learner.lessons - first
+        if is_done:
+            self._is_worth_saving |= self._backlog >= every
+            self._backlog = 0
 
     def _renew(self, call: Call, books: Books, encoding: Encoding) -> None:
         """Take a better snapshot, or teach a successor a slice more. Meanwhile the agent serves."""
@@ -174,10 +175,11 @@ class Replica:
             self._work = self._busy_for = 0.0
         (new, steps), self._successor = self._successor, None
         started, allowed, work = time.monotonic(), self._sizes(new)[1], 0.0
-        # With no agent to serve, a decision gives this half of its time.
-        patience = math.inf if call.is_bulk else 0.0 if learner else call.deadline.left() / 2
+        end = started + call.deadline.left() / 2
         for step in steps:
-            if (work := work + step) >= allowed and time.monotonic() - started > patience:
+            work += step
+            # With no agent to serve, a decision goes on for half of its time.
+            if (work >= allowed and (learner or call.is_bulk)) or time.monotonic() > end:
                 self._successor = new, steps
                 break
         self._work += work
@@ -185,7 +187,7 @@ class Replica:
         if self._successor is None:
             self._learner, self._is_worth_saving = new, True
             self._rested_at = time.monotonic() + (self._work > allowed) * _REST * self._busy_for
-            if not new.has_the_arms_of(books.settings):
+            if new.corrections < books["corrections"] or not new.has_the_arms_of(books.settings):
                 self._renew(call, books, encoding)
 
     def _is_due_a_successor(self, call: Call, learner: LiveAgent, books: Books) -> bool:

@@ -1,6 +1,6 @@
 """What a worker asks the database to do, once it has done its own thinking."""
 
-import secrets
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +14,7 @@ MOST_DISORDER = 3600.0
 
 def new_stamp() -> int:
     """A counter would repeat itself after a backup is restored."""
-    return secrets.randbits(62)
+    return int.from_bytes(os.urandom(8)) >> 2
 
 
 @dataclass(slots=True)

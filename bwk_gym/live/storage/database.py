@@ -94,8 +94,7 @@ class Database:
         _notice_fork()
         while True:
             try:
-                with self._driver.lend(deadline) as link:
-                    return work(link)
+                return self._driver.lend(work, deadline)
             except DriverError as error:
                 cause, kind = self.address.hide(str(error)), error.kind
             # Outside the handler: error trackers print a context, which may hold the password.

@@ -8,7 +8,7 @@ import contextlib
 import queue
 import select
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import psycopg
@@ -40,8 +40,7 @@ class Postgres:
         self._idle: list[Connection] = []
         self._turns = threading.Semaphore(_MOST_CONNECTIONS)
 
-    @contextlib.contextmanager
-    def lend(self, deadline: Deadline) -> Iterator["Connection"]:
+    def lend(self, work: Callable[[Any], Any], deadline: Deadline) -> Any:
         if not (turns := self._turns).acquire(timeout=deadline.left()):
             raise deadline.passed()
         connection, was_idle = None, True
@@ -51,7 +50,7 @@ class Postgres:
             except IndexError:
                 was_idle = False
                 connection = self._connect(deadline)
-            yield connection
+            return work(connection)
         except (psycopg.Error, DriverError) as error:
             if was_idle and connection and connection.is_lost:
                 self.close()

@@ -5,7 +5,7 @@ import itertools
 import os
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +25,12 @@ class Sqlite:
         self._connection: Any = None
         self._files: tuple[Any, Any] = None, None
 
-    @contextlib.contextmanager
-    def lend(self, deadline: Deadline) -> Iterator["Sqlite"]:
+    def lend(self, work: Callable[[Any], Any], deadline: Deadline) -> Any:
         deadline.acquire(self._lock)
         try:
             if self._connection is None or _identity(self._path) != self._files[0]:
                 self._connect()
-            yield self
+            return work(self)
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
                 raise DriverError(error, "busy") from None
