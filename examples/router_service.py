@@ -6,6 +6,7 @@ Start examples/mock_models.py first. Both need the `live` extra, and
 
 import asyncio
 import contextlib
+import random
 import sys
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from bwk_gym.live import Allocator, Limit, StorageError
 
 PRICES = {"small": 2e-7, "medium": 2e-6, "large": 1e-5}  # Dollars for a token
 MAX_TOKENS = 200  # Of an answer
+RATED = 0.1  # The share of the answers that get a rating
 PAST_PROMPTS = ["reset my password", "refund my invoice", "why does this script crash"] * 20
 
 
@@ -69,8 +71,9 @@ def make_app(router: Allocator, models: httpx.AsyncClient) -> FastAPI:
     money = prometheus.Gauge("router_dollars", "This month's", ["kind"], registry=registry)
 
     async def settle(key: str, reward: float | None, cost: float) -> None:
-        # The model has been paid, so its answer must go out. The reservation will expire.
-        with contextlib.suppress(StorageError):
+        # The model has been paid, so its answer must go out. The reservation will expire, unless
+        # a restore has taken its key.
+        with contextlib.suppress(StorageError, ValueError):
             await asyncio.to_thread(router.report, key, reward, cost)
 
     @app.post("/answers")
@@ -87,9 +90,10 @@ def make_app(router: Allocator, models: httpx.AsyncClient) -> FastAPI:
             body = reply.raise_for_status().json()
             text, cost = str(body["text"]), PRICES[model] * body["tokens"]
         except Exception as error:
-            # Any other failure may have been billed. Without the 0, a broken model looks cheap.
+            # Any other failure may have been billed. Failures are rated as often as answers are.
             is_free = isinstance(error, httpx.ConnectError | httpx.HTTPStatusError)
-            await settle(decision.key, 0, 0 if is_free else bounds[model])
+            reward = 0 if random.random() < RATED else None
+            await settle(decision.key, reward, 0 if is_free else bounds[model])
             calls.labels(model, "failed").inc()
             raise HTTPException(502, f"The {model} model failed; repeat the request.") from error
         await settle(decision.key, None, cost)

@@ -1,6 +1,7 @@
 """The one object that a service holds."""
 
 import datetime as dt
+import numbers
 import os
 import time
 import uuid
@@ -262,7 +263,8 @@ class Allocator:
         """Plan a table of requests as a whole, and record all its decisions or none.
 
         It returns each row's `key`, `arm` and `probability`, in the rows' order and with their
-        index. A row whose key has been seen before gets its first decision again.
+        index. A row whose key has been seen before gets its first decision again, and is refused if
+        its labels were others then.
 
         ## Arguments
         - `requests`: a DataFrame with a column for each feature. It may have others.
@@ -323,10 +325,10 @@ class Allocator:
     ) -> int:
         """Write `log(since, until)` to the Parquet file at `path`, in flat memory.
 
-        It returns the number of rows.
+        It returns the number of rows. No file is overwritten but an earlier export.
         """
         call, books, pages = self._reading("log", since, until)
-        return LogWriter(self._store, call, books, has_all_flags=True).write(path, pages)
+        return LogWriter(self._store, call, books, has_all_flags=True).write(path, pages, "export")
 
     def gain(self, since: Moment | None = None, until: Moment | None = None) -> Estimate:
         """The reward and cost over the holdout's, for one request, as an `offline.Estimate`.
@@ -362,7 +364,8 @@ class Allocator:
     def set_limit(self, limit: Limit) -> None:
         """Change the amounts of the `limit` that has this one's resource, label, arms and period.
 
-        If there is none, it is added, and counts the decisions from now on.
+        Its exceptions stay, unless new ones are given. If there is no such limit, it is added, and
+        counts the decisions from now on.
         """
         with self._store.call() as call:
             upkeep.change_settings(self._store, call, lambda old: old.with_limit(limit))
@@ -394,7 +397,10 @@ class Allocator:
             return upkeep.repair_clock(self._store, call)
 
     def backup(self, path: PathLike) -> None:
-        """Copy the allocator as it stands to a SQLite file at `path`, while its workers go on."""
+        """Copy the allocator as it stands to a SQLite file at `path`, while its workers go on.
+
+        No file is overwritten but an earlier backup of this allocator.
+        """
         founding.back_up(self._store, path)
 
     def archive(self, path: PathLike, until: Moment) -> int:
@@ -438,14 +444,19 @@ class Allocator:
         return f"<Allocator at {self._store.database.address.label}>"
 
     def _moment(self, name: str, given: Moment | None) -> float | None:
-        return read_moment(name, given, self._store.terms.settings.timezone)
+        terms = self._store.terms
+        if isinstance(given, numbers.Real) and 1.9e7 < float(given) < 3e7 < terms.start / 30:
+            raise ValueError(
+                f"{name}={given} would be seconds since 1970; give a date as text, as 2024-01-31."
+            )
+        return read_moment(name, given, terms.settings.timezone)
 
     def _reading(
         self, statement: str, since: Moment | None, until: Moment | None
     ) -> tuple[Call, Books, Iterator[list[Any]]]:
         call = self._store.call(is_bulk=True)
-        books, span = (
-            self._store.look(call)[0],
-            (self._moment("since", since), self._moment("until", until)),
-        )
-        return call, books, self._store.pages(call, statement, books, *span)
+        books = self._store.look(call)[0]
+        start, end = self._moment("since", since), self._moment("until", until)
+        if start is not None and end is not None and start > end:
+            raise ValueError("since is later than until; swap them.")
+        return call, books, self._store.pages(call, statement, books, start, end)

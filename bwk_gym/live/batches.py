@@ -2,13 +2,14 @@
 
 import zlib
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bwk_gym.live import inputs
-from bwk_gym.live.deciding import register_labels
+from bwk_gym.live.deciding import has_the_labels, register_labels
 from bwk_gym.live.frames import read_column, read_frame, read_ids
 from bwk_gym.live.ledger import rows
 from bwk_gym.live.ledger.books import Books, exact, inexact
@@ -37,7 +38,10 @@ class Batch:
         self.keys = read_ids(self.frame, key, "A key")
         if len(set(self.keys)) < len(self.keys):
             twice = Counter(self.keys).most_common(1)[0][0]
-            raise ValueError(f"The key {twice!r} stands in two rows; give each row its own.")
+            raise ValueError(
+                f"The key {twice!r} stands in two rows; give each row its own. "
+                f"Rows that repeat a key: {len(self.keys) - len(set(self.keys)):,}."
+            )
         names = [labels] if isinstance(labels, str) else list(labels or ())
         self.labels = {
             inputs.read_name("A label's name", name): [
@@ -47,7 +51,7 @@ class Batch:
         }
 
     def decide(self, store: Store, replica: Replica, call: Call) -> pd.DataFrame:
-        n, by_key = len(self.keys), sorted(range(len(self.keys)), key=self.keys.__getitem__)
+        by_key = sorted(range(len(self.keys)), key=self.keys.__getitem__)
         keys, terms = [self.keys[row] for row in by_key], None
         earlier: dict[int, Claims] = {}
         while True:
@@ -59,13 +63,8 @@ class Batch:
             if terms is not books.terms:
                 terms = books.terms
                 self._read(store, call, books)
-            known = {key: rest for key, *rest in find(store, call, "decisions", keys)}
-            arms, probabilities = np.full(n, -1), np.ones(n)
-            for row, key in enumerate(self.keys if known else ()):
-                if key in known:
-                    arm, probabilities[row] = known[key]
-                    arms[row] = -1 if arm is None else arm
-            if not (new := [row for row in by_key if self.keys[row] not in known]):
+            arms, probabilities = self._known(call, books, find(store, call, "decisions", keys))
+            if not (new := np.array(by_key, int)[np.isnan(probabilities[by_key])].tolist()):
                 break
             # The order and the draws go by the keys, and so not by a row's place in the file.
             seed = [settings.seed, zlib.crc32("\0".join(self.keys[row] for row in new).encode())]
@@ -88,6 +87,34 @@ class Batch:
         names = np.array([*settings.arms, None], object)[arms]
         given = {"key": self.keys, "arm": names, "probability": probabilities}
         return pd.DataFrame(given, self.frame.index)
+
+    def _known(self, call: Call, books: Books, found: Iterable[Any]) -> tuple[Indices, Array]:
+        """The arms and chances of the rows that are decided already. The others' chance is NaN."""
+        n, places = len(self.keys), dict[str, int]()
+        arms, probabilities, contexts = np.full(n, -1), np.full(n, np.nan), self._contexts
+        for key, arm, probability, labels, encoding, context in found:
+            if not places:
+                places, contexts = dict(zip(self.keys, range(n), strict=True)), contexts.copy()
+            row = places[key]
+            if not has_the_labels(labels, {name: own[row] for name, own in self.labels.items()}):
+                raise ValueError(
+                    f"The key {key!r} was used before with other labels, so this is no repeat; "
+                    "give each request its own key, such as the date and the customer."
+                )
+            arms[row], probabilities[row] = -1 if arm is None else arm, probability
+            if encoding == books.terms.encoding:
+                contexts[row] = np.frombuffer(context, "<f8")
+        if places:
+            is_other = ~np.isclose(contexts, self._contexts, atol=1e-6).all(axis=1)
+            is_barred = (arms >= 0) & (self._codes[np.arange(n), arms] == reasons.EXCLUDED)
+            for flags, how in ((is_other, "had other features"), (is_barred, "is now excluded")):
+                if flags.any():
+                    call.cautions.append(
+                        f"Rows whose key has an earlier decision that {how}: {flags.sum():,}, such "
+                        f"as {self.keys[flags.argmax()]!r}. It stands, and nothing new is "
+                        "reserved; give each request its own key."
+                    )
+        return arms, probabilities
 
     def _read(self, store: Store, call: Call, books: Books) -> None:
         settings, frame, n = books.settings, self.frame, len(self.frame)
@@ -185,7 +212,9 @@ class Batch:
                 Row(1, 0, "", books.now, None, state, arm, None, list(amounts)), times
             )
         journal.adds["decisions"] += n
-        journal.adds[".batch"] += max(n - books[".batch"], 0)
+        # A large batch may have been an extra one, so it fades before it can bring the end forward.
+        largest = books[".batch"]
+        journal.adds[".batch"] += max(n, int(largest * (1 - books.progress))) - largest
         for each, most in zip(claims, plan.most_taken, strict=True):
             _guard(journal, each, most, each.uses[np.arange(n), plan.arms] * is_served)
         labels: list[Any] = [None] * n

@@ -52,7 +52,7 @@ class Decider:
             register_labels(journal, asked.labels)
             codes = _ruled_out(settings, asked)
             if known:
-                return decision_of(settings, asked.key, *known[0]), None
+                return _repeated(call, settings, asked, *known[0]), None
             request = Request(books, bounds, codes, _claims(books, bounds, asked.labels, accounts))
             if self._is_alone:
                 journal.change.ceilings["decisions"] = books["decisions"]
@@ -89,12 +89,28 @@ def decision_of(settings: Settings, key: str, arm: int | None, probability: floa
     return Decision(key, None if arm is None else settings.arms[arm], probability)
 
 
+def _repeated(
+    call: Call, settings: Settings, asked: Asked, arm: int | None, probability: float, labels: Any
+) -> Decision:
+    if not has_the_labels(labels, asked.labels):
+        call.cautions.append(
+            f"The key {asked.key!r} was used before with other labels. That decision stands, and "
+            "nothing new is reserved; give each request its own key."
+        )
+    return decision_of(settings, asked.key, arm, probability)
+
+
+def has_the_labels(stored: str | None, labels: dict[str, str]) -> bool:
+    """As far as both name them: a retry may carry a label that is new since."""
+    return all(labels.get(name, was) == was for name, was in json.loads(stored or "{}").items())
+
+
 def register_labels(journal: Journal, names: Any) -> None:
     """Check a request's labels, and note new names, which become columns of the log."""
     books = journal.books
     for name in books.settings.needed_labels:
         if name not in names:
-            hint = f" {checks.choices(name, names)}" if names else ""
+            hint = f" The request has {checks.show(list(names))}." if names else ""
             raise ValueError(f"The limits or the holdout need {name!r} in labels=; give it.{hint}")
     if new := [name for name in names if not books[f"label {name}"]]:
         count = len(new) + len(books.label_names())

@@ -197,7 +197,7 @@ def _column_of(given: dict[str, Any], name: str) -> Any:
         for place, entry in enumerate(table.names[1:], 1):
             given[entry] = pd.Series(table.numbers(place), column.index)
     if name not in given:
-        raise ValueError(f"The table lacks the feature {name!r}. {checks.choices(name, given)}")
+        raise ValueError(f"The table lacks the feature {name!r}; add it, or rename its column.")
     return given[name]
 
 

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from bwk_gym.data.reading.reader import read_table
@@ -16,7 +18,9 @@ from bwk_gym.live.periods import Clock, is_real, read_clock
 from bwk_gym.live.policy.learner import rehearse
 from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage import catalog
+from bwk_gym.live.storage.address import Address
 from bwk_gym.live.storage.database import Database, Transaction
+from bwk_gym.live.storage.failures import StorageError
 from bwk_gym.live.storage.packing import pack
 from bwk_gym.live.storage.schema import VERSION, Schema
 from bwk_gym.support import checks
@@ -102,8 +106,28 @@ class Draft:
 
 
 def back_up(store: Store, path: PathLike) -> None:
+    target, own = Address(path).path, store.database.address.path
+    if target is None or not target.parent.is_dir() or target.is_dir():
+        raise ValueError("A backup is a SQLite file; give its path, in a folder that exists.")
+    if Path(f"{target}-wal").exists() or (own and target.resolve() == own.resolve()):
+        raise ValueError(f"{target} is a database that is in use; give the backup another name.")
+    if target.exists() and target.stat().st_size and not _is_backup_of(store, target):
+        raise ValueError(f"{target} exists, and is no backup of this allocator; give a new name.")
     migrate = functools.partial(migration.migrate, has_own_clock=False)
-    catalog.back_up(store.database, store.schema, path, migrate)
+    catalog.back_up(store.database, store.schema, target, migrate)
+
+
+def _is_backup_of(store: Store, path: Path) -> bool:
+    with contextlib.closing(Database(path, store.database.timeout)) as database:
+        try:
+            schema, version = catalog.find(database, store.schema.name)
+            return (
+                version == VERSION
+                and len(catalog.names_in(database, schema)) == 1
+                and Store(database, schema, time.time).terms.identity == store.terms.identity
+            )
+        except (StorageError, ValueError):
+            return False
 
 
 def restore(backup: PathLike, place: Place, may_replace: bool) -> None:

@@ -51,7 +51,7 @@ def read_outcomes(given: Any, resources: list[str]) -> tuple[Any, list[Outcome]]
             reward = None if math.isnan(reward) else inputs.read_amount("reward", reward)
             cost = [inputs.read_amount("cost", each, 0) for each in cost] if is_paid else None
         except ValueError as error:
-            raise ValueError(f"Row {row!r}: {error}") from None
+            raise ValueError(f"Row {checks.show(row)}: {error}") from None
         outcomes.append(Outcome(key, reward, cost))
     return frame.index, outcomes
 
@@ -82,5 +82,5 @@ def read_ids(frame: Any, name: Any, what: str) -> list[str]:
         for value in column.tolist():
             ids.append(inputs.read_id(what, value))
     except ValueError as error:
-        raise ValueError(f"Row {frame.index[len(ids)]!r}: {error}") from None
+        raise ValueError(f"Row {checks.show(frame.index[len(ids)])}: {error}") from None
     return ids

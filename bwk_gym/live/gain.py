@@ -12,11 +12,12 @@ from bwk_gym.live.ledger import rows
 from bwk_gym.live.ledger.books import Books
 from bwk_gym.offline.evaluation import Estimate
 from bwk_gym.offline.intervals import margins, usual_surprises
-from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.support.aliases import Array, Indices, Mask
 
 # Successes are often reported first, so only a stretch of the log that is all but settled counts.
 _MOST_PENDING = 0.01
-_FEW_CUSTOMERS = 30
+_FEW_CUSTOMERS, _MANY_REPORTS = 30, 5
+_FLAGS = rows.HELD_OUT, rows.PENDING, rows.REWARD_REPORTED
 
 
 def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
@@ -33,6 +34,7 @@ def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
             f"Of {len(table):,} decisions, too few are settled on each side of the holdout; report "
             "the outcomes of all, the held-out ones and the zeros too, or wait until they expire."
         )
+    notes += _doubts_of_reporting(used[:, 3] == 1, is_held, used[:, 4], len(table))
     if len(used) < (1 - _MOST_PENDING) * len(table):
         notes.append(
             f"{len(table) - len(used):,} of {len(table):,} decisions are left out, as they have no "
@@ -40,27 +42,41 @@ def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
         )
     if fewest < _FEW_CUSTOMERS:
         notes.append(f"One side has only {fewest} customers, so the interval may be too narrow.")
-    if n_outliers := int((abs(used[:, 3]) > books.reward_sizes.threshold).sum()):
+    if n_outliers := int((abs(used[:, 4]) > books.reward_sizes.threshold).sum()):
         notes.append(
             f"It counts {n_outliers:,} outlying rewards as given; amend() any that is wrong."
         )
-    reward = _difference(used[:, 3], is_held, customers, may_be_rare=True)
-    costs = np.transpose([_difference(each, is_held, customers) for each in used[:, 4:].T])
+    reward = _difference(used[:, 4], is_held, customers, may_be_rare=True)
+    costs = np.transpose([_difference(each, is_held, customers) for each in used[:, 5:].T])
     cost, low, high = costs[:, 0].tolist() if costs.shape[1] == 1 else costs
     size = float(is_held.sum() * (~is_held).mean())
     return Estimate(reward[0], reward[1:], cost, (low, high), size, "holdout", tuple(notes))
 
 
+def _doubts_of_reporting(is_reported: Mask, is_held: Mask, rewards: Array, n: int) -> list[str]:
+    if len(rewards) < n / 2 and rewards.min() > 0 and rewards.min() == rewards.max():
+        raise ValueError(
+            f"Most rewards are unknown, and all the others are {rewards[0]:g}; report the failures "
+            "too. Where only successes are reported, an allocator needs expired_reward=0."
+        )
+    if is_reported[is_held].any() or is_reported[~is_held].mean() * is_held.sum() < _MANY_REPORTS:
+        return []
+    return [
+        "No held-out request has a reported reward. Unless none of them earned any, this "
+        "overstates the gain; report their outcomes too."
+    ]
+
+
 def _read(books: Books, pages: Iterable[list[Any]]) -> Array:
-    """For each decision: its customer, whether it is held out and pending, and its outcomes."""
+    """For each decision: its customer, its `_FLAGS`, its reward and its costs."""
     by, unknown = books.settings.holdout_by, [math.nan] * len(books.settings.resources)
-    tables, customers = [np.zeros((0, 4 + len(unknown)))], dict[str, int]()
+    tables, customers = [np.zeros((0, 5 + len(unknown)))], dict[str, int]()
     for page in filter(None, pages):
         table = []
         for row in (as_of(books, stored) for stored in page):
             name = json.loads(row.labels or "")[by] if by else None
             customer = row.number if name is None else customers.setdefault(name, len(customers))
-            flags = (bool(row.state & flag) for flag in (rows.HELD_OUT, rows.PENDING))
+            flags = (bool(row.state & flag) for flag in _FLAGS)
             table.append([customer, *flags, row.reward, *(row.cost or unknown)])
         tables.append(np.array(table, float))
     return np.concatenate(tables)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,8 +64,11 @@ class LogWriter:
         frame.attrs = self.attrs
         return frame
 
-    def write(self, path: PathLike, pages: Iterable[list[Any]]) -> int:
-        schema = self.table([]).schema.with_metadata({"PANDAS_ATTRS": json.dumps(self.attrs)})
+    def write(self, path: PathLike, pages: Iterable[list[Any]], kind: str) -> int:
+        if not _may_overwrite(Path(path)):
+            raise ValueError(f"{path} exists, and is no earlier export; give a new name.")
+        metadata = {"PANDAS_ATTRS": json.dumps(self.attrs), "bwk_gym": kind}
+        schema = self.table([]).schema.with_metadata(metadata)
         count, group = 0, []
         with replacing(path) as file, pq.ParquetWriter(file, schema) as writer:
             for page in filter(None, pages):
@@ -106,6 +110,16 @@ class LogWriter:
         return pa.table(
             dict(zip(self._kinds, map(_array, columns, self._kinds.values()), strict=True))
         )
+
+
+def _may_overwrite(path: Path) -> bool:
+    """An archive or a database may be the only copy of its decisions."""
+    if not path.is_file() or not path.stat().st_size:
+        return True
+    try:
+        return bool((pq.read_schema(path).metadata or {}).get(b"bwk_gym") == b"export")
+    except (OSError, pa.ArrowInvalid):
+        return False
 
 
 def _array(values: list[Any], kind: str) -> Any:

@@ -62,6 +62,11 @@ def read_keys(keys: Any) -> list[str]:
 def read_id(what: str, value: Any) -> str:
     """As `read_key`, where a table may have made 7 into 7.0."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    if isinstance(value, float) and not is_whole:
+        raise ValueError(
+            f"{what} must be text or a whole number, not {checks.show(value)}; fill any gaps, and "
+            "read ids from a file as text."
+        )
     return read_key(int(value) if is_whole else value, what)
 
 

@@ -73,10 +73,15 @@ class Reporter:
         while True:
             books, _ = store.look_to_write(call)
             stored = {row.key: row for row in map(Row.read, find(store, call, "rows", keys))}
+            if unknown := [key for key in keys if key not in stored]:
+                refuse_unknown(unknown[0], f" Unknown keys: {len(unknown):,} of {len(keys):,}.")
             journal, cautions = Journal(books), list[tuple[str, str]]()
             latest, counted = dict(stored), []
+            rewards = [outcome.reward for outcome in outcomes if outcome.reward is not None]
+            failures = sum(reward == books.settings.expired_reward for reward in rewards)
+            journal.seems_silent = books.seems_silent(len(rewards), failures)
             for outcome in outcomes:
-                old = latest.get(outcome.key) or refuse_unknown(outcome.key)
+                old = latest[outcome.key]
                 new = latest[outcome.key] = _told(journal, old, outcome, cautions)
                 counted.append(new is not old)
             # A file may be sorted by its outcomes, which an agent would take for a changing world.
@@ -93,8 +98,8 @@ def find(store: Store, call: Call, statement: str, keys: Sequence[str]) -> Any:
         yield from store.rows(call, statement, keys=json.dumps(keys[start : start + 5 * PAGE]))
 
 
-def refuse_unknown(key: str) -> NoReturn:
-    raise ValueError(f"No decision has the key {checks.show(key)}; give a decision's key.")
+def refuse_unknown(key: str, more: str = "") -> NoReturn:
+    raise ValueError(f"No decision has the key {checks.show(key)}; give a decision's key.{more}")
 
 
 def _read_cost(books: Books, row: Row, given: Any) -> list[float] | None:

@@ -74,7 +74,7 @@ class Status:
     drift: dict[str, str] = field(default_factory=dict)
     """For each feature in which the latest 500 requests differ from the sample, how they do."""
     warnings: tuple[str, ...] = ()
-    """A sentence for each thing that needs a person: outliers, drift, or a clock."""
+    """A sentence for each thing that needs a person: a passed budget, outliers, drift, a clock."""
 
     def to_dict(self) -> dict[str, Any]:
         """All the fields as plain JSON. Arrays become dictionaries by resource, and times text."""

@@ -119,6 +119,8 @@ class Settings:
         (limit,), limits = read_limits([given], self), list(self.limits)
         scopes = [each._scope for each in limits]
         place = scopes.index(limit._scope) if limit._scope in scopes else len(limits)
+        if limit.exceptions is None and place < len(limits):
+            limit = replace(limit, exceptions=limits[place].exceptions)
         limits[place : place + 1] = [limit]
         return replace(self, limits=read_limits(limits, self))
 

@@ -2,15 +2,17 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live import refitting
 from bwk_gym.live.ledger.books import Books, inexact
 from bwk_gym.live.ledger.journal import Journal
-from bwk_gym.live.ledger.rows import Row, amounts_of
+from bwk_gym.live.ledger.rows import Row
 from bwk_gym.live.ledger.store import Call, Store
 from bwk_gym.live.ledger.terms import Terms
 from bwk_gym.live.limits import Cap
@@ -18,6 +20,7 @@ from bwk_gym.live.periods import read_zone
 from bwk_gym.live.policy import pacing
 from bwk_gym.live.results import Status
 from bwk_gym.live.storage.schema import Query
+from bwk_gym.support import checks
 
 MOST_ACCOUNTS_SHOWN = 100
 _REQUESTS_WATCHED = 500
@@ -30,19 +33,17 @@ class Reader:
         """For which books, and up to what time, these groups of decisions were overdue."""
 
     def status(self, call: Call, labels: dict[str, str]) -> Status:
+        call.is_strict = True
         books, released = self._present(call)
+        for name in labels:
+            checks.one_of("label", name, {*books.settings.needed_labels, *books.label_names()})
         settings, terms, seen = books.settings, books.terms, books[".seen"]
         zone, budget = read_zone(settings.timezone), np.array(settings.budget)
         left = max(settings.requests - seen, 0.0)
         if terms.end is not None:
             left = pacing.requests_to_come(books)
         spent, drift = np.array(books.by_resource(".spent")), self._drift(call, books)
-        warnings = [*call.cautions]
-        if n_outliers := books.reward_sizes.n_outliers:
-            warnings.append(
-                f"Outliers among the rewards: {n_outliers:,}; see log(), and amend() any slip."
-            )
-        warnings += [f"{name!r} has drifted: {how}; call refit()." for name, how in drift.items()]
+        warnings = [*call.cautions, *_warnings(books, drift)]
         return Status(
             resources=tuple(settings.resources),
             budget=budget,
@@ -64,7 +65,7 @@ class Reader:
             by_arm=_by_arm(books),
             limits=tuple(self._limit(call, books, cap, labels, released) for cap in settings.caps),
             targets=_targets(books),
-            outliers=n_outliers,
+            outliers=books.reward_sizes.n_outliers,
             drift=drift,
             warnings=tuple(dict.fromkeys(warnings)),
         )
@@ -90,20 +91,8 @@ class Reader:
             books, _, (more,) = store.look(call, asking, together=True)
         groups, journal = groups + more, Journal(books)
         self._overdue = (books.revision, books["changes"]), until[0] if groups else -1.0, groups
-        for count, decided_at, state, arm, labels, reserved, reward, cost, _ in groups:
-            row = Row(
-                1,
-                0,
-                "",
-                decided_at,
-                0,
-                state,
-                arm,
-                labels,
-                amounts_of(reserved),
-                reward,
-                amounts_of(cost),
-            )
+        for count, decided_at, *alike, _ in groups:
+            row = Row.read((1, 0, "", decided_at, 0, *alike, None))
             journal.post(row, -count)
             journal.post(row.expired(books.settings), count)
         change = journal.finish()
@@ -146,6 +135,20 @@ class Reader:
             "accounts": accounts,
             "has_more": not is_one and len(found) > MOST_ACCOUNTS_SHOWN,
         }
+
+
+def _warnings(books: Books, drift: dict[str, str]) -> Iterator[str]:
+    settings = books.settings
+    for name, free, budget in zip(settings.resources, books.free(), settings.budget, strict=True):
+        if not fits(0.0, free, ROUNDING * budget):
+            yield (
+                f"The budget of {name!r} is passed by {-free:g}; "
+                "look for a wrong cost in log(), and amend() it."
+            )
+    if n_outliers := books.reward_sizes.n_outliers:
+        yield f"Outliers among the rewards: {n_outliers:,}; see log(), and amend() any slip."
+    fix = "call refit() with a new sample" if settings.forget else "call refit()"
+    yield from (f"{name!r} has drifted: {how}; {fix}." for name, how in drift.items())
 
 
 def _by_arm(books: Books) -> dict[str, dict[str, Any]]:

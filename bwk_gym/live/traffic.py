@@ -3,7 +3,7 @@
 import bisect
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,8 @@ class Traffic:
     """When counting began, which in the first period is not its start."""
     error: float | None = None
     """By what share `total` usually misses. It is None for the user's guess."""
+    latest: list[float] = field(default_factory=list)
+    """The requests of the last two periods, of which the first may be the guess."""
 
     @classmethod
     def guessed(cls, requests: float, since: float = 0.0) -> Self:
@@ -47,7 +49,7 @@ class Traffic:
         return math.exp(-_busy_time(self.times) / _BRIEF)
 
     def to_come(self, now: float, seen: int, batch: int = 0, largest: int = 0) -> float:
-        """After those `seen`, whose `largest` batch is given, and after a `batch` that is at hand.
+        """After those `seen`, with their `largest` recent batch, and after a `batch` at hand.
 
         Steady traffic is placed in the forecast by the clock. A burst or a batch may come early or
         late, so it is placed by its count.
@@ -57,10 +59,8 @@ class Traffic:
             return self.guessed(self.total).to_come(now, seen, batch, largest)
         early = _EARLY + _ERRORS_EARLY * max(self.error or 0.0, self.total**-0.5)
         total = self.total * (1 - self.burstiness * min(early, _MOST_EARLY))
-        leeway, missed = (
-            max(self.burstiness / 2, max(batch, largest) / total),
-            self._share_by(self.since, False),
-        )
+        leeway = max(self.burstiness / 2, max(batch, largest) / total)
+        missed = self._share_by(self.since, False)
         counted = missed + (seen + batch) / total
         done = min(max(counted, self._share_by(now - leeway)), self._share_by(now + leeway))
         if batch:  # What used to come at one moment is this batch, whatever its size is today.
@@ -87,7 +87,11 @@ class Traffic:
             # A period with far fewer requests than the other has little to say about the shape.
             weight = _RECENCY * total / (_RECENCY * total + (1 - _RECENCY) * self.total)
             times = weight * times + (1 - weight) * np.array(self.times)
-        return type(self)(total, times.tolist(), 0.0, error)
+        latest = [self.latest[-1] if self.latest else self.total, total]
+        if self.latest and self.burstiness > 0.5:
+            # One busy night is not believed: a burst that is overrated leaves its budget unspent.
+            total = min(total, max(self.latest))
+        return type(self)(total, times.tolist(), 0.0, error, latest)
 
     def _share_by(self, moment: float, is_inclusive: bool = True) -> float:
         times = self.times

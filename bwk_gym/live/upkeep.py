@@ -17,7 +17,6 @@ from bwk_gym.live.ledger.journal import Journal
 from bwk_gym.live.ledger.rows import Row
 from bwk_gym.live.ledger.store import Call, Store
 from bwk_gym.live.ledger.terms import AGENT, encoding_record
-from bwk_gym.live.periods import period_around
 from bwk_gym.live.policy import teaching
 from bwk_gym.live.policy.learner import LiveAgent
 from bwk_gym.live.policy.replica import Replica
@@ -25,6 +24,7 @@ from bwk_gym.live.reporting import find, refuse_unknown
 from bwk_gym.live.settings import Settings
 from bwk_gym.live.storage.packing import pack
 from bwk_gym.live.storage.schema import PAGE
+from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
 
 _REFITTED_ON, _REPAIRS_TRIED = 10_000, 5
@@ -32,7 +32,13 @@ _REFITTED_ON, _REPAIRS_TRIED = 10_000, 5
 
 def change_settings(store: Store, call: Call, edit: Callable[[Settings], Settings]) -> Books:
     def change(journal: Journal) -> None:
-        settings = edit(journal.terms.settings)
+        books, settings = journal.books, edit(journal.terms.settings)
+        for name in settings.needed_labels if books["decisions"] else ():
+            if name not in (known := books.label_names()):  # Every request would be refused.
+                raise ValueError(
+                    f"No request has had the label {name!r}; send it before you limit it. "
+                    f"{checks.choices(name, known)}"
+                )
         inputs.check_sizes(len(settings.arms), store.encoding(call, journal.terms).size)
         journal.set_terms(replace(journal.terms, settings=settings))
 
@@ -46,18 +52,14 @@ def repair_clock(store: Store, call: Call) -> int:
         store.check_clock(books.terms, true_time)
         if (now := store.true_now(true_time)) >= books.now:
             return 0
-        terms, settings = books.terms, books.settings
-        start, end = min(terms.start, now), None
-        if settings.period:
-            start, end = period_around(now, settings.period, settings.timezone)
+        terms, settings = books.terms.turned_back(now), books.settings
         journal, count = Journal(books), 0
-        since = min(now - settings.expire_after, start if settings.period else now)
+        since = min(now - settings.expire_after, terms.start if settings.period else now)
         pages = store.pages(call, "outcomes", books, since, None)
         affected = [Row.read(stored) for page in pages for stored in page]
         for row in affected:
             journal.post(row, -1)
-        traffic = terms.traffic if start == terms.start else replace(terms.traffic, since=0.0)
-        journal.set_terms(replace(terms, start=start, end=end, traffic=traffic))
+        journal.set_terms(terms)
         for row in affected:
             journal.post(new := row.redated(settings, now))
             if new != row:
@@ -141,7 +143,7 @@ def archive(store: Store, replica: Replica, call: Call, path: PathLike, until: f
             marks.append(np.array([row[:2] for row in done], np.int64).reshape(-1, 2))
             yield [row for row in done if row[2] is not None]
 
-    count = LogWriter(store, call, books, has_all_flags=True).write(path, settled())
+    count = LogWriter(store, call, books, has_all_flags=True).write(path, settled(), "archive")
     pages = teaching.worth_relearning(store, books, books.terms.encoding, store.database.timeout)
     needed = np.sort([row[0] for page in pages for row in page])
     for page in marks:

@@ -55,7 +55,7 @@ def test_a_batch_keeps_its_rows_and_is_safe_to_repeat(database, clock):
     shop = create(database, clock, sample=CUSTOMERS, budget=500, requests=300, exploration=0.5)
     people = visitors(300).set_axis([f"row {k}" for k in range(300)])
     mask = pd.DataFrame({"10 off": people["age"] > 40})[::-1]
-    single = shop.decide(ANN, "0-7")
+    single = shop.decide(people[list(ANN)].iloc[7].to_dict(), "0-7")
     given = shop.decide_many(people, exclude=mask)
     assert (list(given), given.index.tolist()) == (
         ["key", "arm", "probability"],

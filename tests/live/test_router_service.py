@@ -14,7 +14,7 @@ from fastapi import FastAPI, Response
 from prometheus_client.parser import text_string_to_metric_families
 
 from bwk_gym.live import Limit, StorageError
-from examples import mock_models
+from examples import mock_models, router_service
 from examples.router_service import MAX_TOKENS, PRICES, make_app, open_router
 from tests.helpers import PATIENCE
 
@@ -86,7 +86,8 @@ def test_a_team_is_refused_a_prompt_that_it_cannot_afford(start):
 
 
 @pytest.mark.parametrize(("status_code", "tokens"), [(500, 0), (200, 4 + MAX_TOKENS)])
-def test_a_failed_model_strands_no_reservation(start, status_code, tokens):
+def test_a_failed_model_strands_no_reservation(start, status_code, tokens, monkeypatch):
+    monkeypatch.setattr(router_service, "RATED", 1)
     broken = FastAPI()
     broken.post("/{model}")(lambda: Response("no JSON", status_code))
     router, client = start(broken)

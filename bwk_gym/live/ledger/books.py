@@ -72,6 +72,16 @@ class Books:
         """Whether most rewards are never reported, but assumed at expiry."""
         return self["rewards assumed"] > self["rewards reported"]
 
+    def seems_silent(self, reported: int = 0, failures: int = 0) -> bool:
+        """The same, before much has expired: no failure is reported, and most is still pending.
+
+        The arguments count the reports that are at hand.
+        """
+        if self.settings.expired_reward is None or self["failures reported"] + failures:
+            return self.is_silent
+        unreported = self["rewards assumed"] + sum(self.pending()) - reported
+        return self.is_silent or unreported > self["rewards reported"] + reported
+
     def pending(self) -> list[int]:
         """For each arm, over all periods."""
         return [self[f"pending {arm}"] for arm in range(len(self.settings.arms))]

@@ -29,6 +29,8 @@ class Journal:
         self.adds: dict[str, int] = defaultdict(int)
         self._accounts: dict[tuple[str, str], list[Any]] = {}
         self._turnover: dict[int, list[float]] = {}
+        self.seems_silent: bool | None = None
+        """Where many reports come together, it is judged once, on them all."""
 
     def post(self, row: Row, times: int = 1) -> None:
         self.post_to_books(row, times)
@@ -43,6 +45,8 @@ class Journal:
         if reward is not None:
             is_reported = row.state & rows.REWARD_REPORTED
             adds["rewards reported" if is_reported else "rewards assumed"] += times
+            if is_reported and reward == self.terms.settings.expired_reward:
+                adds["failures reported"] += times
             if reward:
                 adds[size_class(reward)] += times
         if row.state & rows.PENDING:
@@ -125,7 +129,9 @@ class Journal:
         """
         is_burst = old.state & rows.IN_BATCH or self.terms.traffic.burstiness > 0.5
         is_news = (old.state ^ new.state) & rows.REPORTED and not old.is_overdue(self.books.now)
-        return bool(is_burst and is_news and self.books.is_silent)
+        if not (is_burst and is_news):
+            return False
+        return self.books.seems_silent() if self.seems_silent is None else self.seems_silent
 
     def _news(self, old: Row, new: Row) -> int:
         if new.state & rows.UNTAUGHT:

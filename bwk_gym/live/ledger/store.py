@@ -27,6 +27,7 @@ CLOCK_TOLERANCE, _FAR_BEHIND, _FRESH = 300.0, 86_400.0, 5.0
 _EXPIRED_AT_ONCE = 500
 # Sweeps are this share of `expire_after` apart, so that most calls need none.
 _SWEEP_GAP = 1e-3
+_IDLE = 0.01  # Of a period
 
 Asking = Callable[[Terms, float], Sequence[Query]]
 
@@ -36,6 +37,8 @@ class Call:
 
     def __init__(self, timeout: float, is_bulk: bool = False) -> None:
         self.is_bulk, self.cautions, self._deadline = is_bulk, list[str](), Deadline(timeout)
+        self.is_strict = False
+        """Whether it minds even an injected clock that is behind by less than a day."""
 
     @property
     def deadline(self) -> Deadline:
@@ -105,6 +108,8 @@ class Store:
             self.check_clock(books.terms, true_time)
             if books.is_over:
                 self.commit(call, self.renewal(call, books))
+            elif not books["decisions"] and books.progress > books.terms.traffic.since + _IDLE:
+                self.commit(call, _launch(books))
             elif may_sweep and books.now >= self._next_due and self._sweep(call, books):
                 may_sweep = call.is_bulk
             else:
@@ -142,7 +147,8 @@ class Store:
         arrivals = np.interp(numbers, *np.transpose(found)) if found else np.zeros(0)
         traffic = terms.traffic.renewed(seen, (arrivals - terms.start) / (terms.end - terms.start))
         start, end = period_around(books.now, terms.settings.period, terms.settings.timezone)
-        journal.set_terms(replace(terms, start=start, end=end, traffic=traffic))
+        earlier = terms.start, terms.traffic
+        journal.set_terms(replace(terms, start=start, end=end, traffic=traffic, earlier=earlier))
         journal.adds |= {name: -total for name, total in books.totals.items() if name[0] == "."}
         journal.hold_still()
         return journal
@@ -177,11 +183,11 @@ class Store:
         return true_time if self._is_real else read_clock(self._clock)
 
     def _mind_lag(self, call: Call, terms: Terms, lag: float) -> None:
-        if lag > (_FAR_BEHIND if terms.has_own_clock else CLOCK_TOLERANCE):
+        if lag > (_FAR_BEHIND if terms.has_own_clock and not call.is_strict else CLOCK_TOLERANCE):
             how_far = "more than a day" if lag > _FAR_BEHIND else f"{lag / 3600:.1f} hours"
             call.cautions.append(
                 f"The clock is {how_far} behind the allocator's last change, so time stands still "
-                "and the budget will not renew; if this clock is right, call repair_clock()."
+                "and no budget or limit renews; if this clock is right, call repair_clock()."
             )
 
     def _load_terms(self, deadline: Deadline) -> None:
@@ -214,6 +220,14 @@ class Store:
             found = self.rows(call, "next time", after=(middle := (low + high) // 2), rows=1)
             low, high = (middle, high) if found and found[0][1] < moment else (low, middle)
         return low
+
+
+def _launch(books: Books) -> Journal:
+    """The wait for the first request says nothing of the traffic, so counting starts anew."""
+    journal, traffic = Journal(books), replace(books.terms.traffic, since=books.progress)
+    journal.set_terms(replace(books.terms, traffic=traffic))
+    journal.hold_still()
+    return journal
 
 
 def check_lead(lead: float) -> None:

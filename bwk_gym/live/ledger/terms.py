@@ -27,6 +27,8 @@ class Terms:
     has_own_clock: bool
     """Whether it was made with an injected clock, and so believes any that it is given."""
     encoding: int = 0
+    earlier: tuple[float, Traffic] | None = None
+    """The start and the forecast of the period before, in case a wrong clock ended it."""
 
     @classmethod
     def opened(cls, settings: Settings, now: float, has_own_clock: bool) -> Self:
@@ -37,6 +39,16 @@ class Terms:
         traffic = Traffic.guessed(settings.requests, since)
         return cls(settings, start, end, traffic, new_stamp(), has_own_clock)
 
+    def turned_back(self, now: float) -> Self:
+        """What a clock that ran ahead has taught of the traffic is forgotten."""
+        if self.end is None or now >= self.start:
+            return replace(self, start=min(self.start, now))
+        new = self.opened(self.settings, now, self.has_own_clock)
+        traffic = Traffic.guessed(self.settings.requests)
+        if self.earlier and self.earlier[0] == new.start:
+            traffic = self.earlier[1]
+        return replace(self, start=new.start, end=new.end, traffic=traffic, earlier=None)
+
     def packed(self) -> bytes:
         return pack(asdict(self))
 
@@ -44,4 +56,5 @@ class Terms:
     def unpacked(cls, content: bytes) -> Self:
         record: dict[str, Any] = unpack(content)
         settings, traffic = Settings.from_record(record["settings"]), Traffic(**record["traffic"])
-        return replace(cls(**record), settings=settings, traffic=traffic)
+        earlier = record["earlier"] and (record["earlier"][0], Traffic(**record["earlier"][1]))
+        return replace(cls(**record), settings=settings, traffic=traffic, earlier=earlier)

@@ -1,6 +1,7 @@
 """The prices at which a whole batch keeps to its budgets, its targets and its limits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,18 @@ def requests_of_accounts(books: Books, claims: Claims, to_come: float) -> Array:
     return np.asarray(claims.sizes * ((cap.window(books.now)[0][1] - books.now) // step))
 
 
+def beside_exploring(paces: Array, uses: Array, floors: Array, owners: Indices) -> Array:
+    """(accounts, r): the paces of the favourites, once the (n, K) least chances have their part."""
+
+    def by_account(amounts: Any) -> Array:
+        return np.asarray(np.bincount(owners, amounts, len(paces)), float)[:, None]
+
+    spent = np.hstack([*map(by_account, np.einsum("na,nar->rn", floors, uses))])
+    explored = by_account(floors.sum(axis=1)) / np.maximum(by_account(floors.any(axis=1)), 1)
+    rest = (paces - spent / by_account(np.ones(len(owners)))) / np.maximum(1 - explored, 1e-3)
+    return np.asarray(np.where(paces >= 0, np.maximum(rest, 0.0), rest))
+
+
 class LimitPrices:
     """The prices of a limit's accounts: of what they are expected to spend, and of reservations."""
 
@@ -74,6 +87,7 @@ class LimitPrices:
         most: Array,
         need: Array,
         to_come: float,
+        floors: Array,
     ) -> None:
         assert claims.cap is not None
         self._claims, self._covers, sizes = claims, np.array(claims.cap.covers), claims.sizes
@@ -87,6 +101,10 @@ class LimitPrices:
         self._is_tight = (most > np.minimum(paced, room)) & (sizes > 1)
         self.may_bind = bool(self._is_tight.any())
         self._costs = means[..., 1 + (claims.resource or 0)]
+        if (is_large := sizes >= _FEW_ROWS).any():
+            uses = np.stack([self._costs * self._covers, claims.uses], axis=2)
+            rest = beside_exploring(self._paces, uses, floors, claims.owners)
+            self._paces[is_large] = rest[is_large]
 
     def solve(self, values: Array) -> None:
         claims = self._claims

@@ -7,7 +7,13 @@ import numpy as np
 from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live.ledger.books import Books
 from bwk_gym.live.policy import exploring, pacing, reasons
-from bwk_gym.live.policy.batch_prices import Claims, LimitPrices, net_values, requests_of_accounts
+from bwk_gym.live.policy.batch_prices import (
+    Claims,
+    LimitPrices,
+    beside_exploring,
+    net_values,
+    requests_of_accounts,
+)
 from bwk_gym.live.policy.learner import LiveAgent
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.compiled import inner_kernel, kernel
@@ -60,9 +66,11 @@ def plan(
     surplus = share * pacing.target_surplus(books) if settings.targets else 0.0
     rooms = [max(claims[r].free[0] - later[r][0], 0.0) for r in range(n_resources)]
     pace = np.append(settings.goal.limits(budget, n, surplus), rooms) / n
-    pace = _beside_exploring(pace, tables, (codes == 0) * shares, codes)
+    n_offered = (codes == 0).sum(axis=1, keepdims=True)
+    floors = (codes == 0) * shares * (n_offered > 1) / np.maximum(n_offered, 1)
+    pace = beside_exploring(pace[None], tables[..., 1:], floors, claims[0].owners)[0]
     limits = [
-        LimitPrices(books, known.means, each, most, need, to_come)
+        LimitPrices(books, known.means, each, most, need, to_come, floors)
         for each, most, need in list(zip(claims, most_taken, later, strict=True))[n_resources:]
     ]
     values, prices = net_values(tables, pace, [each for each in limits if each.may_bind])
@@ -117,17 +125,6 @@ def _needs(
             need *= (count > 0) & (most > 0)
         later.append(need)
     return [each.uses[np.arange(n), cheapest] * is_served for each in claims], later
-
-
-def _beside_exploring(pace: Array, tables: Array, shares: Array, codes: Indices) -> Array:
-    """The pace at which the favourites may spend, once exploration has had its part."""
-    n_offered = (codes == 0).sum(axis=1, keepdims=True)
-    floors = shares * (n_offered > 1) / np.maximum(n_offered, 1)
-    spent = np.einsum("na,nar->r", floors, tables[..., 1:])
-    rest = (pace - spent / len(floors)) / max(
-        1 - floors.sum() / max((n_offered > 1).sum(), 1), 1e-3
-    )
-    return np.asarray(np.where(pace >= 0, np.maximum(rest, 0.0), rest))
 
 
 @kernel

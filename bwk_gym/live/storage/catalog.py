@@ -14,7 +14,6 @@ from bwk_gym.live.storage.change import new_stamp
 from bwk_gym.live.storage.database import Database, Transaction
 from bwk_gym.live.storage.schema import DEFAULT_NAME, PAGE, VERSION, Schema, schema_of
 from bwk_gym.support import checks
-from bwk_gym.support.aliases import PathLike
 
 Migrating = Callable[[Transaction, Schema], None]
 
@@ -160,13 +159,11 @@ def copy(
     return source.transact(read, is_writing=False)
 
 
-def back_up(source: Database, schema: Schema, path: PathLike, migrate: Migrating) -> None:
-    target = Database(path, source.timeout).address.path
-    if target is None or not target.parent.is_dir() or target.is_dir():
-        raise ValueError("A backup is a SQLite file; give its path, in a folder that exists.")
-    own = source.address.path
-    if Path(f"{target}-wal").exists() or (own and target.resolve() == own.resolve()):
-        raise ValueError(f"{target} is a database that is in use; give the backup another name.")
+def names_in(database: Database, schema: Schema) -> list[str]:
+    return database.transact(lambda reader: _contents(database, reader, schema)[1], False)
+
+
+def back_up(source: Database, schema: Schema, target: Path, migrate: Migrating) -> None:
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
         draft = Database(Path(folder, "backup"), source.timeout, may_create=True)
         try:

@@ -29,6 +29,7 @@ def _reads(schema: Any) -> dict[str, Any]:
         row.context,
         sql.case((row.encoding != given("encoding"), row.features)),
     )
+    made = row.arm, row.probability, row.labels
     taught = row.arm, row.state, row.reserved, row.reward, row.cost, *encoded
     account = sql.select(accounts.label, sql.cast(accounts.used, Text), accounts.seen)
     account = account.where(accounts.book == given("book"))
@@ -57,8 +58,8 @@ def _reads(schema: Any) -> dict[str, Any]:
         "account": account.where(accounts.label == given("label")),
         "accounts": account.where(_among(schema, accounts.label, "labels")),
         "first accounts": account.order_by(accounts.label).limit(given("rows")),
-        "decision": sql.select(row.arm, row.probability).where(row.key == given("key")),
-        "decisions": sql.select(row.key, row.arm, row.probability).where(
+        "decision": sql.select(*made).where(row.key == given("key")),
+        "decisions": sql.select(row.key, *made, row.encoding, row.context).where(
             _among(schema, row.key, "keys")
         ),
         "reasons": sql.select(row.arm, row.probability, row.reasons).where(row.key == given("key")),
