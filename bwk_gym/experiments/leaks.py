@@ -26,5 +26,8 @@ def share_rows(one: Array | None, other: Array | None) -> bool:
     hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
     weights = pd.util.hash_array(np.arange(1, length + 1)) | np.uint64(1)
     runs = (np.convolve(part, weights, "valid") for part in np.split(hashes, [len(one)]))
-    fewer, more = sorted(runs, key=len)
-    return bool(pd.Series(fewer).isin(more).mean() >= _LEAST_SHARE)
+    fewer, more = map(pd.Series, sorted(runs, key=len))
+    # Columns may go together, as when every solver times out. So what recurs is no evidence.
+    is_rare = ~fewer.duplicated(keep=False) & ~fewer.isin(more[more.duplicated()])
+    is_shared = fewer.isin(more)
+    return bool(is_shared.all() or (is_shared & is_rare).mean() >= _LEAST_SHARE)

@@ -94,3 +94,10 @@ def test_shared_rows_are_told_from_equal_values(columns, levels):
     assert share_rows(rows, rows)
     assert share_rows(rows[:600], rows[450:])
     assert not share_rows(rows[:500], rows[500:])
+
+
+def test_a_common_row_is_not_taken_for_a_shared_record():
+    rng = np.random.default_rng(0)
+    times = np.where(rng.random((1000, 1)) < 0.25, 3600, rng.random((1000, 12)))
+    assert not share_rows(times[:400], times[400:])
+    assert share_rows(times[:450], times[400:])
