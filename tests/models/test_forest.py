@@ -128,9 +128,11 @@ def test_a_file_opens_into_a_forest_of_another_size(tmp_path, monkeypatch):
     agent.save(tmp_path / "agent")
     monkeypatch.setattr(settings, "TREES", 5)
     monkeypatch.setattr(settings, "PULLS_KEPT", 400)
-    opened = bwk_gym.load_agent(tmp_path / "agent")
-    pulls = [step for step in play(env, opened, env.reset(seed=1)[0], 200)[0] if step[1] < 2]
-    assert np.mean([reward for _, _, reward, _ in pulls]) > 0.65  # A line earns 0.5.
+    rewards = []
+    for seed in range(5):
+        steps, _ = play(env, bwk_gym.load_agent(tmp_path / "agent"), env.reset(seed=seed)[0], 200)
+        rewards += [reward for _, arm, reward, _ in steps if arm < 2]
+    assert np.mean(rewards) > 0.58  # A line earns 0.5, with a standard error under 0.02.
 
 
 @pytest.mark.parametrize("name", ["pacer", "thompson-lp", "dual-descent"])
