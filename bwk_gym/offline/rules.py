@@ -73,12 +73,12 @@ def rule_at(
     budget: Array,
     point: dict[str, float],
 ) -> Rule:
+    from bwk_gym.solvers.classes import solve_classes
+
     control, groups = plan.arms.index(plan.control), []
-    chances, shares, is_leaf = (
-        _chances(segments, budget, control),
-        segments.shares.copy(),
-        segments.children[:, 0] == 0,
-    )
+    chances = solve_classes(segments.outcomes, segments.shares, budget)
+    chances[:, control] = 0
+    shares, is_leaf = segments.shares.copy(), segments.children[:, 0] == 0
     for node in np.flatnonzero(~is_leaf)[::-1]:  # Two groups that are treated alike are one.
         pair = segments.children[node]
         shares[node] = shares[pair].sum()
@@ -99,19 +99,6 @@ def rule_at(
             "rule can, and that may be where its gain lies."
         )
     return Rule(table, gain, low, high, "\n".join(sentences))
-
-
-def _chances(segments: Segments, budget: Array, control: int) -> Array:
-    """(nodes, K): the linear programme over the groups."""
-    from bwk_gym.solvers.lp import solve_lp
-
-    n_nodes, n_arms, _ = segments.outcomes.shape
-    weighted = (segments.outcomes * segments.shares[:, None, None]).reshape(n_nodes * n_arms, -1)
-    matrix = np.vstack([weighted[:, 1:].T, np.eye(n_nodes).repeat(n_arms, axis=1)])
-    limits = np.append(budget, np.ones(n_nodes))
-    chances = solve_lp(weighted[:, 0], matrix, limits).x.reshape(n_nodes, n_arms)
-    chances[:, control] = 0
-    return np.asarray(chances)
 
 
 def _orders(plan: wording.Subject, groups: pd.DataFrame) -> list[str]:
