@@ -14,6 +14,7 @@ from bwk_gym.offline.judging import Judge
 from bwk_gym.offline.segments import Segments, unreadable
 from bwk_gym.support.aliases import Array
 
+_MOST_ROWS = 10_000
 _TINY = 5e-4  # A chance that rounds to nothing
 _MODEL_WORTH = 10  # Rows, in the estimate of a group's cost
 
@@ -40,7 +41,7 @@ class Rule:
 
 def fit_segments(judge: Judge, model: Any, rows: Any) -> Segments:
     """A model may underrate what its favourites cost, so each group's own rows correct that."""
-    log, features = judge.log, judge.log.features[rows[:: 1 + len(rows) // 10_000]]
+    log, features = judge.log, judge.log.features[rows[:: 1 + len(rows) // _MOST_ROWS]]
     outcomes = over_control(model(features), judge.control, judge.is_usable)
     segments = Segments.fit(log.encoder, features, outcomes)
     if not log.is_priced.all():

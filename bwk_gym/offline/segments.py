@@ -10,10 +10,9 @@ from bwk_gym.data.features.encoder import FeatureEncoder
 from bwk_gym.offline.wording import figure
 from bwk_gym.support.aliases import Array, Indices
 
-_MOST_GROUPS, _MOST_CONDITIONS, _LEAST_SHARE, _MOST_ROWS = 8, 3, 0.02, 10_000
-_LEAST_EXPLAINED = (
-    0.02  # Of the variance among people: a cut that explains less is the model's noise.
-)
+_MOST_GROUPS, _MOST_CONDITIONS, _LEAST_SHARE = 8, 3, 0.02
+# Of the variance among people: a cut that explains less is the model's noise.
+_LEAST_EXPLAINED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,7 @@ class Segments:
         """It follows each arm's gain for its cost, and cuts only at round numbers."""
         from sklearn.tree import DecisionTreeRegressor
 
-        step = 1 + len(features) // _MOST_ROWS
-        features, outcomes, columns = features[::step], outcomes[::step], _readable(encoder)
-        costs = outcomes[..., 1:].clip(0)
+        columns, costs = _readable(encoder), outcomes[..., 1:].clip(0)
         costs = (costs / np.maximum(costs.mean(axis=(0, 1)), 1e-300)).sum(axis=2)
         worth = outcomes[..., 0] / np.maximum(
             costs, 0.25 * costs[costs > 0].mean() if costs.any() else 1
