@@ -21,6 +21,11 @@ def suffixes(resources: tuple[str, ...]) -> list[str]:
     return ["", *(f"|{name}" for name in resources[1:])]
 
 
+def by_resource(table: pd.DataFrame, name: str, resources: tuple[str, ...]) -> Array:
+    """(rows, m): the columns of that `name`."""
+    return np.asarray(table[[name + suffix for suffix in suffixes(resources)]])
+
+
 def budget_grid(costs: Array, wanted: Array | None) -> Array:
     """(B, m) budgets for one request, up to the dearest arm's cost, in `wanted`'s proportions."""
     costs = abs(costs)  # An arm may cost less than the control.
@@ -84,14 +89,14 @@ def curve_under(
         return curve, corrections
 
     def standings(curve: pd.DataFrame, allowed: Array) -> tuple[Standing, Standing]:
-        spends = curve[[f"spend{end}" for end in ends]].to_numpy()
+        spends = by_resource(curve, "spend", log.resources)
         at_random = judge.untargeted(allowed).mean(axis=1) @ judge.scores[..., 1:].mean(axis=0)
         lists = (curve["gain"], spends), (curve["untargeted_gain"], at_random)
         one, other = (Standing.of(targets, log, *each, judge.control_reward) for each in lists)
         return one, other
 
     own, others = standings(curve, budgets)
-    own.require_reachable(curve[[f"spend{end}" for end in ends]].to_numpy(), log.resources)
+    own.require_reachable(by_resource(curve, "spend", log.resources), log.resources)
     cuts = own.allowances(budgets), others.allowances(budgets)
     corrections = cost_corrections(judge, cuts[0])
     curve = gain_curve(judge, budgets, corrections, cuts)

@@ -13,7 +13,7 @@ from bwk_gym.data.logs.log import Log, require_log
 from bwk_gym.data.logs.model import FOLDS, cross_fit
 from bwk_gym.data.logs.plan_model import PlanModel
 from bwk_gym.data.reading.notes import listing
-from bwk_gym.offline.curves import budget_grid, curve_under, single_arms, suffixes
+from bwk_gym.offline.curves import budget_grid, by_resource, curve_under, single_arms
 from bwk_gym.offline.goals import Quotas
 from bwk_gym.offline.intervals import effective_size
 from bwk_gym.offline.judging import Judge
@@ -84,7 +84,7 @@ def fit_plan(
         log, fitted, Quotas.of(targets, log, control), is_usable, coverage, generator(seed, "plan")
     )
     arms = single_arms(judge)
-    costs = arms[[f"spend{suffix}" for suffix in suffixes(log.resources)]].to_numpy()[is_usable]
+    costs = by_resource(arms, "spend", log.resources)[is_usable]
     budgets = budget_grid(costs, wanted)
     curve, corrections = curve_under(judge, budgets, targets)
     curve = curve if targets else curve.join(rule_curve(judge, budgets))

@@ -14,7 +14,7 @@ from bwk_gym.data.reading.table import Table
 from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
 from bwk_gym.offline.best_budget import BestBudget, best_on
-from bwk_gym.offline.curves import suffixes
+from bwk_gym.offline.curves import by_resource
 from bwk_gym.offline.evaluation import one_or_many
 from bwk_gym.offline.exclusions import read_exclusions
 from bwk_gym.offline.goals import Quotas, Standing, require_floor
@@ -84,15 +84,11 @@ class Plan:
 
     def summary(self, budget_per_request: Any = None) -> str:
         """In plain words: what to expect at `budget_per_request`, and whether targeting helps."""
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        budget = self._amounts("budget_per_request", budget)
-        point, mix, found = (
-            self.point(budget),
-            self.untargeted_mix(budget),
-            verdict_of(self, budget),
-        )
-        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
-        self._quotas.require(_MANY * mix @ costs.to_numpy(), _MANY * mix)
+        budget = self._budget_or_usual(budget_per_request)
+        point, mix = self.point(budget), self.untargeted_mix(budget)
+        found = verdict_of(self, budget)
+        costs = by_resource(self.single_arms, "spend", self.resources)
+        self._quotas.require(_MANY * mix @ costs, _MANY * mix)
         self._require_floors(budget, True)
         sentences = [
             *wording.warning(self),
@@ -107,8 +103,7 @@ class Plan:
 
     def verdict(self, budget_per_request: Any = None) -> str:
         """On targeting at `budget_per_request`: `"helps"`, `"adds little"` or `"cannot tell"`."""
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        return verdict_of(self, budget).finding
+        return verdict_of(self, self._budget_or_usual(budget_per_request)).finding
 
     def assign(
         self,
@@ -179,8 +174,7 @@ class Plan:
             raise ValueError("A rule would ignore this plan's targets; fit one without them.")
         if self.segments is None:
             raise ValueError("This plan is from a release that made no rules; fit it again.")
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        budget = self._amounts("budget_per_request", budget)
+        budget = self._budget_or_usual(budget_per_request)
         if fault := self._off_the_curve(budget):
             raise ValueError(fault)
         return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
@@ -256,7 +250,7 @@ class Plan:
 
     def untargeted_mix(self, budget_per_request: Array) -> Array:
         """(K,): the arms' shares in the best mix that ignores features, at `budget_per_request`."""
-        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
+        costs = by_resource(self.single_arms, "spend", self.resources)
         means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
         budget = np.minimum(budget_per_request, self._allowance(budget_per_request, False))
         return best_mix(means, budget, self._quotas, self.is_usable)
@@ -340,7 +334,11 @@ class Plan:
         return np.array([np.interp(min(places), np.arange(len(each)), each) for each in values.T])
 
     def _columns(self, name: str) -> Array:
-        return np.asarray(self.curve[[name + suffix for suffix in suffixes(self.resources)]])
+        return by_resource(self.curve, name, self.resources)
+
+    def _budget_or_usual(self, given: Any) -> Array:
+        budget = self.budget_per_request if given is None else given
+        return self._amounts("budget_per_request", budget)
 
     def _amounts(self, name: str, given: Any) -> Array:
         return checks.per_resource(name, given, len(self.resources), self.resources)
