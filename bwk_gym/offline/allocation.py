@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bwk_gym.envs.ledger import ROUNDING, fits
-from bwk_gym.goal import Goal
 from bwk_gym.offline.goals import Quotas
 from bwk_gym.support.aliases import Array, Indices
 
@@ -22,22 +21,16 @@ def over_control(predictions: Array, control: int, is_usable: Any) -> Array:
 
 
 def allocate(
-    outcomes: Array,
-    budgets: Array,
-    control: int,
-    rng: np.random.Generator,
-    quotas: Quotas | None = None,
-    allowed: Any = True,
+    outcomes: Array, budgets: Array, quotas: Quotas, rng: np.random.Generator, allowed: Any = True
 ) -> Iterator[Indices]:
     """For each of the (B, m) total budgets, an arm for each row. Ties are broken at random.
 
     An arm that is not `allowed` must have outcomes of 0.
     """
-    quotas = quotas or Quotas(Goal((), None, (), ()), control)
     if budgets.shape[1] > 1 or quotas.goal.targets:
         yield from _by_programme(quotas.priced(outcomes, allowed), budgets, quotas, rng)
         return
-    start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], control, rng)
+    start, rows, arms, spent = _upgrades(outcomes[..., 0], outcomes[..., 1], quotas.control, rng)
     rounding = ROUNDING * (budgets[:, 0] - spent.min(initial=0))
     for count in spent.searchsorted(budgets[:, 0] + rounding, side="right"):
         last = np.full(len(start), -1)

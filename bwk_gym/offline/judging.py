@@ -46,18 +46,12 @@ class Judge:
         predictions = self.fitted.predictions if predictions is None else predictions
         actions = np.empty((len(budgets), len(self.log)), np.int16)
         for rows in self.fitted.folds:
-            outcomes = over_control(predictions[rows], self.control, self.is_usable)
-            actions[:, rows] = list(
-                allocate(
-                    outcomes,
-                    budgets * len(rows),
-                    self.control,
-                    self.rng,
-                    self.quotas,
-                    self.is_usable,
-                )
-            )
+            actions[:, rows] = self._allocate(predictions[rows], budgets, self.rng)
         return actions
+
+    def _allocate(self, predictions: Array, budgets: Array, rng: np.random.Generator) -> Any:
+        outcomes = over_control(predictions, self.control, self.is_usable)
+        return list(allocate(outcomes, budgets * len(outcomes), self.quotas, rng, self.is_usable))
 
     def terms(self, actions: Indices) -> Array:
         """(n, 1 + m), whose means are the gain and spend of these actions."""
@@ -96,23 +90,13 @@ class Judge:
         predictions = np.array([model(probes) for model in self.fitted.models])
         rewards, count = predictions[..., 0], len(predictions)
         rewards += (np.sqrt(count - 1) - 1) * (rewards - rewards.mean(axis=0))
-        seed, plans = self.rng.integers(2**32), []
-        for each in predictions:
-            outcomes = over_control(each, self.control, self.is_usable)
-            same_ties = np.random.default_rng(seed)
-            plans.append(
-                list(
-                    allocate(
-                        outcomes,
-                        budgets * len(probes),
-                        self.control,
-                        same_ties,
-                        self.quotas,
-                        self.is_usable,
-                    )
-                )
-            )
-        actions = np.array(plans)
+        same_ties = self.rng.integers(2**32)
+        actions = np.array(
+            [
+                self._allocate(each, budgets, np.random.default_rng(same_ties))
+                for each in predictions
+            ]
+        )
         differing = (actions != np.roll(actions, 1, axis=0)).mean(axis=(0, 2))
         treated = (actions != self.control).mean(axis=(0, 2))
         return np.asarray(np.minimum(1 + differing / np.maximum(treated, 1e-9), _MOST_INFLATION))

@@ -229,7 +229,7 @@ class Plan:
             outcomes[..., 1:][..., paid] = outcomes[..., 1:][..., paid].mean(axis=0)
         outcomes *= np.expand_dims(allowed, -1)
         rng = generator(seed, "assignment")
-        (actions,) = allocate(outcomes, total[None], control, rng, quotas, allowed & self.is_usable)
+        (actions,) = allocate(outcomes, total[None], quotas, rng, allowed & self.is_usable)
         if not quotas.goal.targets:
             use_leftovers(outcomes, actions, total)
         rows = np.arange(len(actions))

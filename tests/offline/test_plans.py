@@ -12,7 +12,9 @@ import bwk_gym
 from benchmarks.generated_logs import World
 from benchmarks.real_logs import HILLSTROM, read
 from bwk_gym import offline
+from bwk_gym.goal import Goal
 from bwk_gym.offline.allocation import allocate, use_leftovers
+from bwk_gym.offline.goals import Quotas
 from bwk_gym.support import saving
 from tests.helpers import refused
 
@@ -35,7 +37,7 @@ def test_allocations_keep_the_budget_and_are_within_a_row_of_the_best(seed, n, k
     rng = np.random.default_rng(seed)
     outcomes = np.dstack([rng.integers(-2, 5, (n, k)), rng.integers(0, 4, (n, k, m)) * 0.3])
     outcomes[:, 0], budget = 0, np.full(m, each * n)
-    (actions,) = allocate(outcomes, budget[None], 0, rng)
+    (actions,) = allocate(outcomes, budget[None], Quotas(Goal((), None, (), ()), 0), rng)
     flat = outcomes.reshape(n * k, -1)
     limits = (
         np.vstack([np.kron(np.eye(n), np.ones(k)), flat[:, 1:].T]),

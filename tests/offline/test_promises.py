@@ -10,7 +10,9 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 from bwk_gym import offline
+from bwk_gym.goal import Goal
 from bwk_gym.offline.allocation import allocate, over_control
+from bwk_gym.offline.goals import Quotas
 from tests.data.test_exports import EXPORTS, read
 from tests.helpers import refused
 
@@ -221,7 +223,7 @@ def test_the_same_price_for_everyone_changes_no_plan():
 def test_savings_on_arms_below_the_control_pay_for_others(seed):
     rng = np.random.default_rng(seed)
     outcomes = over_control(rng.random((60, 3, 2)), 1, np.ones(3, bool))
-    (actions,) = allocate(outcomes, np.zeros((1, 1)), 1, rng)
+    (actions,) = allocate(outcomes, np.zeros((1, 1)), Quotas(Goal((), None, (), ()), 1), rng)
     gain, spend = outcomes[np.arange(60), actions].sum(axis=0)
     flat, one_each = outcomes.reshape(-1, 2), np.kron(np.eye(60), np.ones(3))
     best = -linprog(-flat[:, 0], flat[None, :, 1], [0], one_each, np.ones(60)).fun
