@@ -132,10 +132,10 @@ class Plan:
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
         allowed = read_exclusions(exclude, customers, table, self.arms, self.control)
-        kept = 1.0
+        predictions, kept = self.model(features), 1.0
         if allowed is not True:
-            total, kept = self._after_exclusions(features, total, targeted, seed, allowed)
-        actions, spend, margin = self.choose(features, total, targeted, seed, allowed)
+            total, kept = self._after_exclusions(predictions, total, targeted, seed, allowed)
+        actions, spend, margin = self._choose(predictions, total, targeted, seed, allowed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
             every, index = np.full(len(customers), self.control, object), customers.index
@@ -216,11 +216,15 @@ class Plan:
         `targeted` and `seed` are as there, and `allowed` (n, K) is false where an arm is excluded.
         It returns each row's place in `arms`, the expected spend, and its 95% margin.
         """
-        control, each = self.arms.index(self.control), total / len(features)
+        return self._choose(self.model(features), total, targeted, seed, allowed)
+
+    def _choose(
+        self, predictions: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+    ) -> tuple[Indices, Array, Array]:
+        control, each = self.arms.index(self.control), total / len(predictions)
         self._require_floors(each, targeted)
-        total = np.minimum(total, len(features) * self._allowance(each, targeted))
-        predictions, quotas = self.model(features), self._quotas
-        outcomes = over_control(predictions, control, self.is_usable)
+        total = np.minimum(total, len(predictions) * self._allowance(each, targeted))
+        outcomes, quotas = over_control(predictions, control, self.is_usable), self._quotas
         if checks.flag("targeted", targeted):
             outcomes[..., 1:] *= self._along(self.corrections, each)
         else:
@@ -256,17 +260,19 @@ class Plan:
         return best_mix(means, budget, self._quotas, self.is_usable)
 
     def _after_exclusions(
-        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+        self, predictions: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
     ) -> tuple[Array, float]:
         """The most of `total` that still meets the targets, and the share of the gain left."""
-        n, control = len(features), self.arms.index(self.control)
-        gains = over_control(self.model(features), control, self.is_usable)[..., 0]
+        n, control = len(predictions), self.arms.index(self.control)
+        gains = over_control(predictions, control, self.is_usable)[..., 0]
         point, unchecked = self.point(total / n), replace(self, targets=self._quotas.goal.targets)
         promised = wording.gain_of_list(point, targeted)[0]
-        usual = gains[np.arange(n), self.choose(features, total, targeted, seed)[0]].sum()
+        usual = gains[np.arange(n), self._choose(predictions, total, targeted, seed, True)[0]].sum()
 
         def outcome(share: float) -> tuple[float, Standing]:
-            actions, spend, _ = unchecked.choose(features, share * total, targeted, seed, allowed)
+            actions, spend, _ = unchecked._choose(
+                predictions, share * total, targeted, seed, allowed
+            )
             kept = float(gains[np.arange(n), actions].sum() / usual) if usual > 0 else 1.0
             base = self.single_arms["mean"].iloc[control]
             return kept, Standing.of(self.targets, self, [kept * promised], spend[None] / n, base)
