@@ -9,7 +9,6 @@ import typer
 
 from bwk_gym.cli.arguments import read_assignments
 from bwk_gym.support import checks
-from bwk_gym.targets import Target
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -135,6 +134,7 @@ def plan(
 
     from bwk_gym.data.reading.reader import read_table
     from bwk_gym.offline import fit_plan, read_log
+    from bwk_gym.offline.best_budget import in_proportion, return_floor
     from bwk_gym.offline.fitting import STEPS
     from bwk_gym.offline.report import write_assignments, write_plan
     from bwk_gym.offline.wording import figure
@@ -168,17 +168,13 @@ def plan(
         bar.update(task, description="Writing the report")
         advice, returns = [], fitted.targets
         if value is not None:
-            best = fitted.best_budget(value, 1.0 if least_return is None else least_return)
-            direction = fitted.budget_per_request / (fitted.budget_per_request[0] or 1.0)
-            wanted = best.budget_per_request * direction
-            each = wanted if each is None or wanted[0] < each[0] else each
-            fitted, total = (
-                replace(fitted, budget_per_request=each),
-                total if each is not wanted else each * count,
-            )
-            advice, least = [best.text], max(least_return or 1.0, 1.0) / value
+            least = 1.0 if least_return is None else least_return
+            best = fitted.best_budget(value, least)
+            advice, wanted = [best.text], in_proportion(best, fitted.budget_per_request)
+            if each is None or wanted[0] < each[0]:
+                fitted, total = replace(fitted, budget_per_request=wanted), wanted * count
             if excluded:  # The budget was chosen as if nobody were.
-                returns += (Target("reward", at_least=least, per=past.resources[0]),)
+                returns += (return_floor(value, least, past.resources[0]),)
             if best.budget_per_request:
                 advice.append(
                     f"For {count:,} people, that is {figure(count * best.budget_per_request)}."

@@ -8,6 +8,8 @@ import pandas as pd
 
 from bwk_gym.offline import wording
 from bwk_gym.offline.wording import figure, span
+from bwk_gym.support.aliases import Array
+from bwk_gym.targets import REWARD, Target
 
 _STEPS = 200
 
@@ -73,6 +75,16 @@ def best_on(
     found = budgets[best], *limits, gain[best] * pays.any(), profit[best] * pays.any()
     budget, lowest, highest, gained, earned = map(float, found)
     return BestBudget(budget, lowest, highest, gained, earned, bool(targeted[best] >= 0.5), text)
+
+
+def in_proportion(best: BestBudget, budget: Array) -> Array:
+    """(m,): the best budget of the first resource, with the others as `budget` has them to it."""
+    return np.asarray(best.budget_per_request * (budget / (budget[0] or 1.0)))
+
+
+def return_floor(value: float, least: float, resource: str) -> Target:
+    """What a list must attain to make a profit, and to return `least` for each 1 spent."""
+    return Target(REWARD, at_least=max(least, 1.0) / value, per=resource)
 
 
 def _why_not(plan: wording.Subject, has_gain: bool, least: float) -> str:
