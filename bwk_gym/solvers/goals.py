@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bwk_gym.goal import ROUNDING, Goal
 from bwk_gym.problem import Problem
-from bwk_gym.solvers.fluid import FluidPlan, Sample, solve_periods
+from bwk_gym.solvers.fluid import Sample, solve_periods
 from bwk_gym.solvers.lp import solve_lp
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array
@@ -55,13 +55,6 @@ def best_pulls(
     pulls = solve_lp(priced[:, 0], np.vstack([priced[:, 1:].T, rounds]), limits).x
     values = (pulls * priced[:, 0]).reshape(len(lengths), -1).sum(axis=1)
     return goal.sense * values, pulls.reshape(len(lengths), -1)
-
-
-def best_plan(problem: Problem, priced: Sample, rounds: int | None = None) -> FluidPlan:
-    """For requests that differ. Its value times the goal's `sense` is the optimum."""
-    rounds = rounds or problem.horizon
-    limits = problem.goal.limits(problem.supply, rounds)
-    return solve_periods(priced, np.array([rounds]), limits[None], tolerance=1e-8)
 
 
 def evenly(outcomes: Array) -> Sample:

@@ -4,15 +4,23 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from bwk_gym.problem import Problem
 from bwk_gym.solvers.fluid import FluidPlan, solve_periods
 from bwk_gym.solvers.goals import evenly
 from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support.aliases import Array, Indices
 
 
-def relax(outcomes: Array, budget: Array) -> FluidPlan:
+def relax(outcomes: Array, budget: Array, rounds: int | None = None) -> FluidPlan:
     """The LP in which a request may be split among arms. `outcomes` is (n, K, 1 + m)."""
-    return solve_periods(evenly(outcomes), np.array([len(outcomes)]), budget[None], tolerance=1e-8)
+    ends = np.array([rounds or len(outcomes)])
+    return solve_periods(evenly(outcomes), ends, budget[None], tolerance=1e-8)
+
+
+def best_plan(problem: Problem, priced: Array, rounds: int | None = None) -> FluidPlan:
+    """That LP under the targets too. Its value times the goal's `sense` is the optimum."""
+    rounds = rounds or problem.horizon
+    return relax(priced, problem.goal.limits(problem.supply, rounds), rounds)
 
 
 def shares_of(outcomes: Array, plan: FluidPlan) -> Array:

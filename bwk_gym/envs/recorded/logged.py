@@ -18,7 +18,8 @@ from bwk_gym.envs.recorded.yardsticks import best_mix, yardsticks
 from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.rules import Rules, Targets
 from bwk_gym.solvers.fluid import FluidPlan
-from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
+from bwk_gym.solvers.goals import evenly, require_attainable
+from bwk_gym.solvers.hindsight import best_plan
 from bwk_gym.solvers.prices import best_for_each
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Indices
@@ -170,7 +171,7 @@ class LoggedEnv(BudgetEnv):
     def _fluid(self) -> FluidPlan:
         if self._plan is None:
             priced = self.problem.goal.priced(self._records.outcomes)
-            self._plan = best_plan(self.problem, evenly(priced))
+            self._plan = best_plan(self.problem, priced)
         return self._plan
 
     def _episode_rows(self) -> Indices:

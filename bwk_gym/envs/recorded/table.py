@@ -18,8 +18,8 @@ from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.rules import Rules, Targets
 from bwk_gym.problem import Problem
 from bwk_gym.solvers.fluid import FluidPlan
-from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
-from bwk_gym.solvers.hindsight import whole_actions
+from bwk_gym.solvers.goals import evenly, require_attainable
+from bwk_gym.solvers.hindsight import best_plan, whole_actions
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.seeding import generator
@@ -201,7 +201,7 @@ class TableEnv(BudgetEnv):
 
     def _relaxed(self) -> FluidPlan:
         if self._plan is None:
-            self._plan = best_plan(self.problem, evenly(self._priced()))
+            self._plan = best_plan(self.problem, self._priced())
         return self._plan
 
     def _outcomes(self, rows: Indices) -> tuple[Array, Any]:

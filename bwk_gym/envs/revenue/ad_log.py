@@ -16,8 +16,8 @@ from bwk_gym.envs.requests import Requests
 from bwk_gym.envs.rules import Rules, Targets
 from bwk_gym.envs.units import round_up
 from bwk_gym.problem import Problem
-from bwk_gym.solvers.goals import best_plan, evenly, require_attainable
-from bwk_gym.solvers.hindsight import shares_of
+from bwk_gym.solvers.goals import evenly, require_attainable
+from bwk_gym.solvers.hindsight import best_plan, shares_of
 from bwk_gym.structures import BiddingStructure
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
@@ -175,7 +175,7 @@ class AdLogEnv(BudgetEnv):
         if self._solved is None or self._solved[0] != self._start:
             problem = self._to_win()
             priced = problem.goal.priced(wins)
-            plan = best_plan(problem, evenly(priced), self.episode_rounds)
+            plan = best_plan(problem, priced, self.episode_rounds)
             self._solved = self._start, shares_of(priced, plan)[:, 0] * wins.any(axis=(1, 2))
         return self._solved[1]
 
