@@ -14,7 +14,7 @@ from bwk_gym.support.aliases import Array, Observation
 from bwk_gym.support.moments import welford
 
 # Before any data, an outcome has the largest variance that one between 0 and 1 can have.
-_FIRST_VARIANCE = 0.25
+FIRST_VARIANCE = 0.25
 _POWERS = np.arange(3)[:, None]
 
 
@@ -27,7 +27,7 @@ class ArmPosterior:
         self.counts = np.zeros((problem.n_classes, problem.n_arms, 1))
         self.means = np.zeros((problem.n_classes, problem.n_arms, 1 + problem.n_resources))
         self.means[..., 0] = 1.0  # An untried arm looks free and as good as can be.
-        self.squares = np.full_like(self.means, _FIRST_VARIANCE)
+        self.squares = np.full_like(self.means, FIRST_VARIANCE)
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
         own = read_class(obs, len(self.counts))
@@ -66,7 +66,7 @@ class LinearPosterior:
             penalty = problem.dim * (noise / (known.parameter_bound * problem.context_scale)) ** 2
             self._noise = noise / problem.reward_scale
         self.ridges = self._features.new_ridges(n_outcomes, penalty)
-        self.count, self.squares = 1, np.full(n_outcomes, _FIRST_VARIANCE)
+        self.count, self.squares = 1, np.full(n_outcomes, FIRST_VARIANCE)
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
         model, rows = self._features.for_model(obs)
@@ -159,6 +159,6 @@ class TablePosterior(LinearPosterior):
         pulls, sums, squares = self.tallies
         n = np.maximum(pulls, 1)
         levels = sums / n
-        first = _FIRST_VARIANCE * levels**2
-        first[:, 0] = _FIRST_VARIANCE
+        first = FIRST_VARIANCE * levels**2
+        first[:, 0] = FIRST_VARIANCE
         return levels, (np.maximum(squares - sums * levels, 0) + first) / n, n

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from bwk_agents.rivals.posterior import FIRST_VARIANCE
 from bwk_gym import Problem
 from bwk_gym.models.model import Prediction
 from bwk_gym.models.regressor import Regressor
 from bwk_gym.structures import pays_by_chance, repeats_request
 from bwk_gym.support.aliases import Array, Observation
-
-_FIRST_VARIANCE = 0.25
 
 
 class RegressorPosterior:
@@ -29,7 +28,7 @@ class RegressorPosterior:
         dim = problem.dim - self._first + len(self._classes)
         n_learnt = 1 if problem.costs_known else 1 + problem.n_resources
         self.experts = Regressor(problem.n_arms, dim, n_learnt, model)
-        self.pulls, self.squares = np.zeros(problem.n_arms), _FIRST_VARIANCE
+        self.pulls, self.squares = np.zeros(problem.n_arms), FIRST_VARIANCE
         self._shape = problem.n_arms, 1 + problem.n_resources
 
     def draw(self, obs: Observation, spread: float, rng: np.random.Generator) -> Array:
