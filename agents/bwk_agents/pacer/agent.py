@@ -216,14 +216,13 @@ class Pacer(BaseAgent):
         return action if probe < 0 else probe
 
     def _assemble(self, belief: Any, planner: Any) -> None:
-        self.beliefs: Belief = build("belief", belief, self.problem, self.rng)
-        if self.model is not None:
-            if type(self.beliefs) is not ForestBelief:
-                raise ValueError(
-                    "model= needs the belief 'forest', which takes a table or log with features; "
-                    "leave model out, or write a Belief."
-                )
-            self.beliefs = ForestBelief(self.problem, self.rng, self.model)
+        if self.model is not None and belief not in ("forest", ForestBelief):
+            raise ValueError(
+                "model= needs the belief 'forest', which takes a table or log with features; "
+                "leave model out, or write a Belief."
+            )
+        own = () if self.model is None else (self.model,)
+        self.beliefs: Belief = build("belief", belief, self.problem, self.rng, *own)
         self.plans: Planner = build("planner", planner, self.problem, self.rng)
         self._name_parts()
         self.learns_apart = type(self).learns_apart and type(self.beliefs) in LEARNING_APART  # type: ignore[misc]

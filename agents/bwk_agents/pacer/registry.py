@@ -100,7 +100,7 @@ def default_planner(problem: Problem) -> str:
     return "prices" if differ or is_stated or not problem.can_skip else "lp"
 
 
-def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> Any:
+def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator, *own: Any) -> Any:
     known, base = _KINDS[kind]
     is_class = isinstance(given, type) and issubclass(given, base)
     if not is_class and not isinstance(given, str):
@@ -117,7 +117,7 @@ def build(kind: str, given: Any, problem: Problem, rng: np.random.Generator) -> 
         raise ValueError(
             f"The {kind} {checks.show(given)} needs {need}. Choose from: {', '.join(fitting)}."
         )
-    built = part(problem, rng)
+    built = part(problem, rng, *own)
     if missing := [name for name in part.saved if not hasattr(built, name)]:
         raise ValueError(
             f"{part.__name__}.saved lists {missing[0]!r}, which it lacks; set that in __init__."
