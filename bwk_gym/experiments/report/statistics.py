@@ -56,6 +56,12 @@ def by_unit(values: pd.Series) -> pd.Series:
     return by_instance if len(by_instance) > 1 else values
 
 
+def names_under(kind: str, table: pd.DataFrame) -> list[str]:
+    """The names in the columns `kind|name`, but for the empty ones of other settings."""
+    given = (name for name in table if name.startswith(f"{kind}|") and table[name].notna().any())
+    return [name.removeprefix(f"{kind}|") for name in given]
+
+
 def _scores(runs: pd.DataFrame) -> pd.Series:
     """What agents are ranked by: the expected reward, or what was to be minimised, negated."""
     if "minimised" in runs and runs["minimised"].notna().any():
@@ -168,7 +174,7 @@ def _summarise(
     for name in measures:
         if name in runs:
             row[f"measure|{name}"], row[f"measure_ci|{name}"] = mean_and_margin(by_unit(runs[name]))
-    if any(name.startswith("alone|") and runs[name].notna().any() for name in runs):
+    if names_under("alone", runs):
         gains = runs["expected_reward"] - runs["static_optimum"]
         row["over_best_mix"], row["over_best_mix_ci"] = mean_and_margin(by_unit(gains))
     row["rounds"] = runs["rounds"].mean()
@@ -180,9 +186,8 @@ def _summarise(
 def _of_targets(runs: pd.DataFrame) -> dict[str, Any]:
     """A target is missed if the mean shortfall passes its tolerance. No surplus offsets one."""
     row: dict[str, Any] = {}
-    given = (name for name in runs if name.startswith("shortfall|") and runs[name].notna().any())
     missed = []
-    for target in (name.removeprefix("shortfall|") for name in given):
+    for target in names_under("shortfall", runs):
         figures = mean_and_margin(by_unit(runs[f"attained|{target}"]))
         row[f"attained|{target}"], row[f"attained_ci|{target}"] = figures
         shortfall, tolerance = (

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bwk_gym.experiments.report import latex
+from bwk_gym.experiments.report.statistics import names_under
 from bwk_gym.experiments.report.ties import LETTERS_NOTE, MISSES, at_the_top, verdict
 
 OVER_BEST_MIX = "Gain over the best mix"
@@ -69,7 +70,7 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
         }
         for place, row in enumerate(board.itertuples())
     ]
-    for name in _measures(board):
+    for name in names_under("measure", board):
         heading = f"{name} (measure)" if name in rows[0] else name
         figures = board[[f"measure|{name}", f"measure_ci|{name}"]].to_numpy(float)
         for row, (mean, margin) in zip(rows, figures, strict=True):
@@ -77,21 +78,11 @@ def display_rows(board: pd.DataFrame) -> list[dict[str, str]]:
     return rows
 
 
-def _measures(board: pd.DataFrame) -> list[str]:
-    given = (name for name in board if name.startswith("measure|") and board[name].notna().any())
-    return [name.removeprefix("measure|") for name in given]
-
-
-def _targets(board: pd.DataFrame) -> list[str]:
-    given = (name for name in board if name.startswith("tolerance|") and board[name].notna().any())
-    return [name.removeprefix("tolerance|") for name in given]
-
-
 def _of_goal(board: pd.DataFrame, place: int) -> dict[str, str]:
     row, cells = board.iloc[place], {}
     if "minimised" in board and board["minimised"].notna().any():
         cells[SPENT] = with_margin(row["minimised"], row["minimised_ci"])
-    for target in _targets(board):
+    for target in names_under("tolerance", board):
         mean, margin = (row[f"{kind}|{target}"] for kind in ("attained", "attained_ci"))
         cells[f"{_TARGET}{target}"] = with_margin(mean, margin) if math.isfinite(mean) else "–"
     return cells
@@ -132,7 +123,7 @@ def brief_columns(rows: list[dict[str, str]]) -> list[str]:
 def benchmark_note(board: pd.DataFrame) -> list[str]:
     """Both yardsticks of one setting, where its paper has one of its own."""
     first = board.iloc[0]
-    if _targets(board):
+    if names_under("tolerance", board):
         return _goal_note(first)
     if math.isnan(paper := first.get("paper_optimum", math.nan)):
         return []
@@ -184,7 +175,7 @@ def footnotes(board: pd.DataFrame) -> list[str]:
         f"{100 * row[f'shortfall|{target}']:.3g}%, and the tolerance is "
         f"{100 * row[f'tolerance|{target}']:g}%."
         for _, row in board.iterrows()
-        for target in _targets(board)
+        for target in names_under("tolerance", board)
         if row[f"shortfall|{target}"] > row[f"tolerance|{target}"]
     )
     return list(dict.fromkeys([*lines, *misses]))
