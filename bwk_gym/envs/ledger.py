@@ -71,7 +71,7 @@ class Ledger:
         )
         self._delivered = self._delivered + (self.remaining - before)
 
-    def share_spent(self, horizon: int = 1) -> Array:
+    def share_spent(self, horizon: int) -> Array:
         total = self.supply(horizon)[1][-1]
         return np.asarray(self.spent / np.where(total > 0, total, 1))
 

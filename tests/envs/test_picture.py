@@ -24,6 +24,6 @@ def test_spending_ahead_of_the_pace_is_shown_in_its_own_colour(cost, is_ahead):
     env.reset(seed=0)
     for _ in range(40):
         env.step(0)
-    assert env.unwrapped.ledger.share_spent() == pytest.approx(40 * cost / 25)
+    assert env.unwrapped.ledger.share_spent(100) == pytest.approx(40 * cost / 25)
     vermilion = (env.render() == (0xD5, 0x5E, 0)).all(axis=2)
     assert (vermilion.mean() > 0.05) == is_ahead
