@@ -8,6 +8,7 @@ import numpy as np
 
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Indices
+from bwk_gym.targets import name_in
 
 _EFFECTS = ("reward", "cost", "reward_times", "cost_times")
 
@@ -70,13 +71,7 @@ def _apply(
     change: Mapping[str, Any], phase: Phase, arms: Sequence[str], resources: Sequence[str]
 ) -> None:
     def find(arm: Any) -> int:
-        if (
-            isinstance(arm, int | np.integer)
-            and 0 <= arm < len(phase.means)
-            and str(arm) not in arms
-        ):
-            return int(arm)
-        return list(arms).index(checks.one_of("arm", str(arm), arms))
+        return list(arms).index(name_in("arm", arm, arms))
 
     effects = [key for key in _EFFECTS if key in change]
     if ("swap" in change) == bool(effects) or ("arm" in change) != bool(effects):
@@ -90,12 +85,9 @@ def _apply(
     for key in effects:
         own = phase.means[find(change["arm"])]
         own, value = own[:1] if key.startswith("reward") else own[1:], change[key]
-        if key.startswith("cost") and isinstance(
-            value, Mapping
-        ):  # Resources left out stay as they are.
-            value = dict(
-                zip(resources, own if key == "cost" else np.ones_like(own), strict=True)
-            ) | dict(value)
+        if key.startswith("cost") and isinstance(value, Mapping):
+            unchanged = own if key == "cost" else np.ones_like(own)
+            value = dict(zip(resources, unchanged, strict=True)) | dict(value)
         value = checks.per_resource(
             f"A change's {key}", value, len(own), resources if key.startswith("cost") else ()
         )

@@ -1,5 +1,6 @@
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -78,3 +79,14 @@ def test_a_table_shows_a_changed_price_and_widens_its_bounds():
 def test_a_bad_change_is_refused(changes, message):
     with refused(message):
         make("Stochastic", changes)
+
+
+def test_a_number_is_an_arms_name_before_it_is_a_position():
+    table = pd.DataFrame({"who": 1, "arm": ["0.5", "1.5", "1.0"], "reward": [2, 4, 8], "cost": 1})
+    layout = {"request": "who", "arm": "arm", "reward": "reward", "cost": "cost", "budget": 9}
+    env = make("Table", [{"at": 0, "arm": 1, "reward_times": 0.5}], path=table, **layout)
+    earned = {}
+    for place, name in enumerate(env.problem.arm_names):
+        env.reset(seed=0)
+        earned[name] = env.step(place)[1]
+    assert earned == {"0.5": 2, "1.5": 4, "1.0": 4}
