@@ -27,7 +27,7 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
 
     cost_limit: float
     """The limit on the total cost of the current episode."""
-    _spent: Array
+    _shares: Array
     _total: float
 
     def __init__(
@@ -59,14 +59,15 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
 
     def step(self, action: int) -> tuple[Any, SupportsFloat, bool, bool, Info]:
         obs, reward, terminated, truncated, info = self.env.step(action)
-        self._spent = self._spent + info["consumption"]
-        if self._resource is None:
-            total = float((self._spent / self._budget.clip(1e-300)).max())
-            cost = total - self._total
+        if info.get("overdraft"):
+            left = max(self.cost_limit - self._total, 0.0)
+            cost = left + self._overdraft_cost * (self.cost_limit or 1.0)
+        elif self._resource is None:
+            before = self._shares.max()
+            self._shares += info["consumption"] / self._budget.clip(1e-300)
+            cost = float(self._shares.max() - before)
         else:
             cost = float(info["consumption"][self._resource])
-        if info.get("overdraft"):
-            cost = self.cost_limit - self._total + self._overdraft_cost * (self.cost_limit or 1.0)
         self._total += cost
         return obs, reward, terminated, truncated, info | {"cost": cost}
 
@@ -75,7 +76,6 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
         return self._core.action_masks()
 
     def _start(self) -> None:
-        ledger = self._core.ledger
-        self._budget = sum(ledger.deliveries.values(), ledger.opening)
-        self._spent, self._total = 0 * self._budget, 0.0
+        self._budget = self._core.ledger.supply(self._core.problem.horizon)[1][-1]
+        self._shares, self._total = 0 * self._budget, 0.0
         self.cost_limit = 1.0 if self._resource is None else float(self._budget[self._resource])

@@ -45,3 +45,17 @@ def test_bad_arguments_are_refused():
     for resource in (3, -1, "fuel"):
         with refused("resource"):
             SafetyCost(gym.make("BwK-LMMP-v0"), resource)
+
+
+def test_the_limit_counts_the_refills():
+    env = SafetyCost(gym.make("BwK-LMMP-v0", horizon=101, budget=2, refill=0.5), 0)
+    assert env.cost_limit == 52
+
+
+@pytest.mark.parametrize("resource", [None, 0])
+def test_each_overdraft_costs_something_where_the_episode_goes_on(resource):
+    arms = {"rewards": [1, 1], "costs": [[1, 1], [0.125, 0.125]], "outcomes": "constant"}
+    env = SafetyCost(gym.make("BwK-Stochastic-v0", **arms, budget=1.5, overdraft="skip"), resource)
+    env.reset(seed=0)
+    costs = [env.step(arm)[4]["cost"] / env.cost_limit for arm in (0, 0, 0, 1, 0, 2)]
+    assert costs == pytest.approx([2 / 3, 1 / 3 + 0.1, 0.1, 1 / 12, 0.1, 0])
