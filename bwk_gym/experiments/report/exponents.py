@@ -53,7 +53,7 @@ def fit_exponents(
     for sweep in find_sweeps(cells, played) if arguments else ():
         for benchmark in BENCHMARKS if sweep.argument in arguments else ():
             regrets = {
-                key: by_unit(own[benchmark] - own["expected_reward"])
+                key: by_unit(_regrets(own, benchmark))
                 for key, own in played.items()
                 if benchmark in own and own[benchmark].notna().any()
             }
@@ -63,6 +63,11 @@ def fit_exponents(
                         fit = fit_exponent(pd.DataFrame({x: regrets[k] for x, k in points.items()}))
                         rows.append([sweep.block, sweep.argument, benchmark, panel, line, *fit])
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _regrets(runs: pd.DataFrame, benchmark: str) -> pd.Series:
+    """With `minimise` the optimum is a spend, so only a run's own regret will do."""
+    return runs["regret"] if benchmark == "optimum" else runs[benchmark] - runs["expected_reward"]
 
 
 def in_figures(exponent: float, low: float, high: float) -> str:

@@ -149,7 +149,7 @@ class Results:
                     self.unfinished += 1
         table = pd.DataFrame(rows)
         self._measures |= set(table) - set(COLUMNS)
-        if env["name"] == "BwK-LMMP-v0" and "static_optimum" in table:
+        if env["name"] == "BwK-LMMP-v0" and "static_optimum" in table and not cell.get("targets"):
             table["paper_optimum"] = table["static_optimum"]  # Older runs have only that name.
         labels |= {
             "env": env["name"],

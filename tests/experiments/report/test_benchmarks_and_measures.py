@@ -91,3 +91,15 @@ def test_a_regret_that_is_not_positive_has_no_exponent():
 def test_bad_input_is_refused(arguments, more, message, workspace):
     with refused(message):
         run_study(study({"id": "BwK-LMMP-v0", "set": arguments}, **more), "out", progress=False)
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_least_spend_is_never_set_against_a_reward(workspace):
+    goal = {"minimise": 0, "targets": [{"outcome": "reward", "at_least": 0.05}]}
+    env = {"id": "BwK-LMMP-v0", "set": goal | {"n_resources": 1}, "grid": {"horizon": [50, 200]}}
+    runs = run_study(study(env, log_sweeps=["horizon"]), "out", progress=False)
+    excess = (runs["minimised"] - runs["optimum"]).groupby(runs["horizon"]).mean()
+    fits = pd.read_csv("out/exponents.csv")
+    assert fits["exponent"][0] == pytest.approx(np.log(excess[200] / excess[50]) / np.log(4))
+    assert fits["benchmark"].tolist() == ["optimum"]
+    assert "paper_regret" not in pd.read_csv("out/leaderboard.csv")
