@@ -17,7 +17,7 @@ from bwk_gym.offline.best_budget import BestBudget, best_on
 from bwk_gym.offline.curves import by_resource
 from bwk_gym.offline.evaluation import one_or_many
 from bwk_gym.offline.exclusions import read_exclusions
-from bwk_gym.offline.goals import Quotas, Standing, require_floor
+from bwk_gym.offline.goals import Quotas, Standing, is_on_reward, require_floor
 from bwk_gym.offline.rules import Rule, rule_at
 from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
@@ -267,6 +267,10 @@ class Plan:
         gains = over_control(predictions, control, self.is_usable)[..., 0]
         point, unchecked = self.point(total / n), replace(self, targets=self._quotas.goal.targets)
         promised = wording.gain_of_list(point, targeted)[0]
+        # The control's plain mean is biased wherever the arms' chances went by the features.
+        prefix = "attained|" if targeted else "untargeted_attained|"
+        means = (point[f"{prefix}{t}"] for t in self.targets if is_on_reward(t) and t.per is None)
+        base = next(means, promised) - promised
         usual = gains[np.arange(n), self._choose(predictions, total, targeted, seed, True)[0]].sum()
 
         def outcome(share: float) -> tuple[float, Standing]:
@@ -274,7 +278,6 @@ class Plan:
                 predictions, share * total, targeted, seed, allowed
             )
             kept = float(gains[np.arange(n), actions].sum() / usual) if usual > 0 else 1.0
-            base = self.single_arms["mean"].iloc[control]
             return kept, Standing.of(self.targets, self, [kept * promised], spend[None] / n, base)
 
         low, high, (kept, standing) = 0.0, 1.0, outcome(1.0)

@@ -98,6 +98,19 @@ def test_a_return_still_holds_when_the_best_people_are_excluded():
     )
 
 
+def test_a_floor_under_exclusions_counts_the_controls_reward_for_everyone():
+    """The control earns 7 from everyone, but 7.6 from those who got it. Mail gains 1."""
+    rows, rng = people(6000, 0), np.random.default_rng(1)
+    chance = np.where(rows["x"] > 0.5, 0.2, 0.8)
+    is_mailed = rng.random(6000) < chance
+    rows["arm"], rows["p"] = np.where(is_mailed, ["mail"], "none"), abs(~is_mailed - chance)
+    rows["reward"] = 5 + 4 * rows["x"] + is_mailed + rng.normal(0, 0.1, 6000)
+    log = offline.read_log(rows, control="none", cost=1, features="x", propensity="p")
+    plan, fresh = offline.fit_plan(log, 1, targets=Target("reward", at_least=7.7)), people(1000, 9)
+    with refused(r"this budget and list attain 7\.2[3-7]"):
+        plan.assign(fresh, 1000, exclude={"mail": np.arange(1000) >= 250})
+
+
 @pytest.mark.parametrize(
     ("mask", "message"),
     [
