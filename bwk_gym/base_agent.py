@@ -222,11 +222,9 @@ class BaseAgent:
 
     def save(self, path: PathLike) -> None:
         """Write a file at `path`, from which `load_agent` continues exactly."""
-        arguments, problem, state = (
-            self._saved_arguments(),
-            self.problem.record(),
-            saving.snapshot(self),
-        )
+        arguments = self._saved_arguments()
+        problem = self.problem.record()
+        state = saving.snapshot(self)
         name = getattr(self, "name", type(self).__name__)
         saving.write_archive(
             path, {"agent": name, "problem": problem, "arguments": arguments, "state": state}

@@ -19,9 +19,8 @@ ROUNDING = 1e-9
 def priced(outcomes: Array, rows: Array, allowed: Any = True) -> Array:
     n = outcomes.shape[-1]
     own = outcomes @ rows[:, :n].T + np.expand_dims(allowed, -1) * rows[:, n:-1].T
-    own[abs(own) < 2 * ROUNDING * (abs(outcomes) @ abs(rows[:, :n].T))] = (
-        0  # An arm right on a ratio
-    )
+    # An arm may be right on a ratio.
+    own[abs(own) < 2 * ROUNDING * (abs(outcomes) @ abs(rows[:, :n].T))] = 0
     return np.concatenate([own[..., :1], outcomes[..., 1:], own[..., 1:]], axis=-1)
 
 

@@ -65,10 +65,8 @@ class Ledger:
             self._delivered = self._delivered + self.deliveries[rounds_played]
 
     def top_up(self) -> None:
-        before, self.remaining = (
-            self.remaining,
-            topped_up(self.remaining, self.refill, self.capacity),
-        )
+        before = self.remaining
+        self.remaining = topped_up(self.remaining, self.refill, self.capacity)
         self._delivered = self._delivered + (self.remaining - before)
 
     def share_spent(self, horizon: int) -> Array:

@@ -46,9 +46,7 @@ class Forest(Experts):
         super().__init__(n_arms, dim, n_outcomes, settings.kept, settings.regrowth)
         fitting = max(_MOST_SUMS // (settings.trees * (n_outcomes + 1) * n_arms), _FEWEST_NODES)
         shape = settings.trees, min(self._kept, fitting, np.iinfo(NODE["left"]).max)
-        sums = np.zeros(
-            (*shape, n_outcomes + 1, n_arms), np.float32
-        )  # More of them fit in a cache.
+        sums = np.zeros((*shape, n_outcomes + 1, n_arms), np.float32)  # More fit in a cache.
         self._trees = Trees(np.zeros(shape, NODE), sums)
         self._trees.nodes["is_telling"][:, 0] = True
         self._sample, self._due = Sample.blank(self.pulls.rows, self._trees, settings.tries), 0

@@ -82,10 +82,8 @@ class Regressor(Experts):
         pulls = self.pulls.rows[numbers % len(self.pulls.rows)]
         pulls = pulls[numbers >= self.changed_at[pulls[:, -1].astype(np.int64)]]
         flags, dim = np.equal.outer(pulls[:, -1], np.arange(n_arms)), width - n_arms
-        rows, self.ignorance[:] = (
-            np.hstack([pulls[:, :dim], flags]),
-            _NEAR / (_NEAR + flags.sum(axis=0)),
-        )
+        rows = np.hstack([pulls[:, :dim], flags])
+        self.ignorance[:] = _NEAR / (_NEAR + flags.sum(axis=0))
         self._fits = []
         for values in pulls[:, dim:-1].T:
             mean = values.sum() / max(len(values), 1)

@@ -8,7 +8,7 @@ import numpy as np
 from bwk_gym.support.aliases import Array, Indices
 from bwk_gym.support.compiled import kernel
 
-_FEATURE, _LEFT, _RIGHT = range(3)
+_FEATURE, _LEFT = range(2)
 _BLOCK_ROWS = 256  # They stay in the processor's cache while every tree is walked.
 
 

@@ -69,10 +69,8 @@ def fit_plan(
         warnings.warn(note, stacklevel=2)
 
     progress = progress or (lambda: None)
-    regressor, encoder = (
-        model if model is None else regressor_of(model),
-        log.encoder.with_codes(log.table),
-    )
+    regressor = model if model is None else regressor_of(model)
+    encoder = log.encoder.with_codes(log.table)
     if len(encoder.parts) > len(log.encoder.parts):
         log = replace(log, encoder=encoder, features=encoder.transform(log.table))
     fitted = cross_fit(

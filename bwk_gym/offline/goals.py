@@ -86,10 +86,8 @@ class Standing(NamedTuple):
             totals = np.column_stack(
                 [gains + base * (target.per is None), spends, np.ones(len(gains))]
             )
-            attained[:, place], surplus[:, place] = (
-                goal.attained(totals).T[0],
-                goal.surplus(totals).T[0],
-            )
+            attained[:, place] = goal.attained(totals).T[0]
+            surplus[:, place] = goal.surplus(totals).T[0]
         return cls(own, attained, surplus)
 
     @property

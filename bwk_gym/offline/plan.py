@@ -186,10 +186,8 @@ class Plan:
         `least_return` times their spend. With several resources, it is in the first one's units,
         and the others keep their proportions.
         """
-        value, least = (
-            checks.positive("value", value),
-            checks.number("least_return", least_return, low=0),
-        )
+        value = checks.positive("value", value)
+        least = checks.number("least_return", least_return, low=0)
         lists = [verdict_of(self, budget).is_targeted for budget in self._columns("budget")]
         curve, prices = self.curve.copy(), self.single_arms["spend"].to_numpy()
         for row, budget in enumerate(self._columns("budget")):

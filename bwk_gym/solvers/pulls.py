@@ -34,10 +34,8 @@ class PullPlanner:
     saved = ("basis",)
 
     def __init__(self, n_arms: int, n_resources: int, is_elastic: bool = False) -> None:
-        rows, columns = (
-            n_resources + 1 + is_elastic * n_resources,
-            n_arms + is_elastic * n_resources,
-        )
+        rows = n_resources + 1 + is_elastic * n_resources
+        columns = n_arms + is_elastic * n_resources
         self.basis, self.pulls, self.prices = cold_basis(rows), np.zeros(columns), np.zeros(rows)
         self._lp = np.zeros(columns), np.zeros((rows, columns)), np.zeros(rows)
         self._everything = np.ones(n_arms, np.int8)

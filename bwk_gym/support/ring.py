@@ -33,9 +33,7 @@ class Ring:
     def _fit_to_state(self, state: dict[str, Any]) -> dict[str, Any]:
         if len(stored := state["rows"]) == len(self.rows):
             return state
-        filled, rows = (
-            min(state["filled"], len(self.rows)),
-            np.zeros((len(self.rows), *stored.shape[1:])),
-        )
+        filled = min(state["filled"], len(self.rows))
+        rows = np.zeros((len(self.rows), *stored.shape[1:]))
         rows[:filled] = stored[np.arange(state["count"] - filled, state["count"]) % len(stored)]
         return {"rows": rows, "count": filled, "filled": filled}

@@ -92,11 +92,9 @@ class Prices:
     def record(self, outcomes: Array, left: Array) -> None:
         """Rounds with the axes (step, lane, outcome)."""
         rewards, room = outcomes[..., :1], headroom(self._problem, left)
-        use = outcomes[..., 1:] / self._paces
+        use, m = outcomes[..., 1:] / self._paces, self._problem.n_resources
         if self._problem.gives_back:  # Its pace may be 0, so it is raised, and the use with it.
-            use[..., : self._problem.n_resources] += (TARGET_PACE / self._paces)[
-                :, : self._problem.n_resources
-            ]
+            use[..., :m] += TARGET_PACE / self._paces[:, :m]
         rows = np.concatenate([rewards, abs(rewards), use, room], -1)
         by_lane = rows.sum(axis=0)
         self.totals += by_lane if len(self.totals) > 1 else by_lane.mean(axis=0)

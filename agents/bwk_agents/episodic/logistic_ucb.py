@@ -32,10 +32,8 @@ class LogisticUCB(SingleEpisodeAgent):
 
     def start(self) -> None:
         super().start()
-        self.requests, self.steps = (
-            RowBuffer(self.problem.n_arms, self.problem.dim + 2),
-            RowBuffer(),
-        )
+        self.requests = RowBuffer(self.problem.n_arms, self.problem.dim + 2)
+        self.steps = RowBuffer()
         self.plan = {"made_for": [], "prices": np.zeros(1), "shares": np.ones(1)}
 
     def choose(self, obs: Observation) -> int:

@@ -16,9 +16,8 @@ from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Mask, Observation
 from bwk_gym.support.compiled import inner_kernel, kernel
 
-_SOUND = frozenset(
-    [GaussianBelief, LinearBelief, PerArmBelief, ForestBelief]
-)  # They need no check.
+# Their estimates need no check.
+_SOUND = frozenset([GaussianBelief, LinearBelief, PerArmBelief, ForestBelief])
 
 
 def deviations(counts: Any, pulls_to_come: Any, scale: float) -> Any:
@@ -82,10 +81,8 @@ class RoundReader:
             raise ValueError(
                 f"The belief's estimate() gave {checks.show(estimate)}; return an Estimate."
             ) from None
-        shapes, wanted = (
-            (means.shape, variances.shape, counts.shape),
-            (self._shape, self._shape, self._shape[:1]),
-        )
+        shapes = (means.shape, variances.shape, counts.shape)
+        wanted = (self._shape, self._shape, self._shape[:1])
         if shapes != wanted:
             raise ValueError(f"The belief's Estimate has the shapes {shapes}; give {wanted}.")
         if not (

@@ -17,10 +17,8 @@ class Hedge:
 
     def __init__(self, n_limits: int, step_scale: float, has_time: bool = True) -> None:
         self.totals, self.squares = np.zeros(n_limits + has_time), 1.0
-        self._n_limits, self._step = (
-            n_limits,
-            step_scale * math.sqrt(math.log(len(self.totals) or 1)),
-        )
+        self._n_limits = n_limits
+        self._step = step_scale * math.sqrt(math.log(len(self.totals) or 1))
 
     def weights(self) -> Array:
         """(n_limits,): they add up to 1, with that of time."""

@@ -16,9 +16,8 @@ from bwk_gym.support.aliases import Array
 _THEMES, _MOST_WORDS, _MOST_ROWS_FITTED = 25, 10_000, 20_000
 # Chinese, Japanese and Thai put no spaces between words, so each of their characters is a token.
 _UNSPACED = r"\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"
-_ALSO_UNSPACED = (
-    r"\u0e80-\u0eff\u1000-\u109f\u1780-\u17ff\U00020000-\U0003134f"  # Lao to rare Chinese
-)
+# From Lao to rare Chinese
+_ALSO_UNSPACED = r"\u0e80-\u0eff\u1000-\u109f\u1780-\u17ff\U00020000-\U0003134f"
 _LATEST_RULE = 2
 
 

@@ -116,10 +116,8 @@ class PlanModel(OutcomeModel):
         wide = {part.name for part in encoder.parts if isinstance(part, Codes) and has_codes}
         is_replaced = np.array([isinstance(p, Categories) and p.name in wide for p in kinds], bool)
         by_name = np.argsort(encoder.feature_names, kind="stable")
-        plain, others = (
-            by_name[~(is_code | is_replaced)[by_name]],
-            by_name[(is_replaced & ~is_code)[by_name]],
-        )
+        plain = by_name[~(is_code | is_replaced)[by_name]]
+        others = by_name[(is_replaced & ~is_code)[by_name]]
         columns = plain[np.argsort(-_relevance(log, rows, plain).round(6), kind="stable")]
         columns = np.append(columns, others if not log.is_priced.all() else others[:0])
         model = OutcomeModel.fit(replace(log, features=log.features[:, columns]), rows, len(plain))

@@ -120,10 +120,8 @@ class LMMPEnv(BudgetEnv):
             restocked=bool(ledger.deliveries),
             resource_names=names,
         )
-        rules, delivered = (
-            Rules(targets, minimise, overdraft, refill, capacity),
-            ledger.total - opening,
-        )
+        rules = Rules(targets, minimise, overdraft, refill, capacity)
+        delivered = ledger.total - opening
         if budget is None and (refill is not None or minimise is not None or capacity is not None):
             usual = rules.applied(replace(problem, budget=opening), True)
             ledger = Ledger(usual.budget, ledger.deliveries)
@@ -153,11 +151,9 @@ class LMMPEnv(BudgetEnv):
         # Only one arm is ever seen in a round, so all of them can share its noise.
         noise = rng.standard_normal((n_rounds, 1 + problem.n_resources))
         noise *= np.append(self._reward_noise, self._cost_noise)
-        mean_rewards, rewards, costs = (
-            np.empty(shape),
-            np.empty(shape),
-            np.empty((*shape, problem.n_resources)),
-        )
+        mean_rewards = np.empty(shape)
+        rewards = np.empty(shape)
+        costs = np.empty((*shape, problem.n_resources))
         for rows, means in groups:
             fill_outcomes(rows, means, noise, mean_rewards, rewards, costs)
         return Requests(classes, contexts, mean_rewards, rewards, costs)

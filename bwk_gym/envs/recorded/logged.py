@@ -115,10 +115,8 @@ class LoggedEnv(BudgetEnv):
             decimal=decimal,
         )
         records, horizon = log_records(log), horizon or min(len(log), _USUAL_HORIZON)
-        rules, usual = (
-            Rules(targets, minimise, overdraft, refill, capacity),
-            log_budget(records, horizon),
-        )
+        rules = Rules(targets, minimise, overdraft, refill, capacity)
+        usual = log_budget(records, horizon)
         problem, notes = records.ruled(rules, budget, budget_per_request, horizon, usual)
         super().__init__(problem, instance_seed=instance_seed, render_mode=render_mode)
         self.input_notes = () if is_generated else (IS_A_MODEL, *log.notes, *notes)

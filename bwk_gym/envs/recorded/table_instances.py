@@ -87,9 +87,7 @@ class Records:
             problem = rules.applied(self.problem(horizon, default), True, frees_targets=True)
             if (is_kept := problem.budget == default).all():
                 return problem, notes
-            kept = zip(
-                *(itertools.compress(x, is_kept) for x in (self.resources, default)), strict=True
-            )
+            kept = itertools.compress(zip(self.resources, default, strict=True), is_kept)
             return problem, tuple(
                 f"No budget was given for {name}, so it is {x:.6g}." for name, x in kept
             )

@@ -52,9 +52,8 @@ class LogisticBelief(OfferBelief):
         scores = features @ self.weights
         variances = norms(features, self.covariance) ** 2
         chances = expit(scores / np.sqrt(1 + np.pi / 8 * variances))
-        if (
-            not self._standardise
-        ):  # Bids vary with each impression's worth, which explores for free.
+        # Bids vary with each impression's worth, which explores for free.
+        if not self._standardise:
             variances *= settings.BID_OPTIMISM**2
         return chances, 1 / np.maximum(chances * (1 - chances) * variances, 1e-12)
 

@@ -25,10 +25,8 @@ class Reserve:
         self._ample = (
             is_at_risk * 2 * problem.round_scale[1:] / min(self._least_stake, 0.1)
         ).tolist()
-        self._ceilings, self._on_hand = (
-            np.zeros((problem.n_arms, problem.n_resources)),
-            np.zeros(problem.n_resources),
-        )
+        self._ceilings = np.zeros((problem.n_arms, problem.n_resources))
+        self._on_hand = np.zeros(problem.n_resources)
         self._trials, self._has_untried = Trials.blank(problem), is_at_risk
 
     def is_needed(self, on_hand: Array) -> bool:
