@@ -92,7 +92,7 @@ def curve_under(
         spends = by_resource(curve, "spend", log.resources)
         at_random = judge.untargeted(allowed).mean(axis=1) @ judge.scores[..., 1:].mean(axis=0)
         lists = (curve["gain"], spends), (curve["untargeted_gain"], at_random)
-        one, other = (Standing.of(targets, log, *each, judge.control_reward) for each in lists)
+        one, other = (Standing.of(targets, log, g, s, judge.control_reward) for g, s in lists)
         return one, other
 
     own, others = standings(curve, budgets)
