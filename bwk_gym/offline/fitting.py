@@ -13,7 +13,7 @@ from bwk_gym.data.logs.log import Log, require_log
 from bwk_gym.data.logs.model import FOLDS, cross_fit
 from bwk_gym.data.logs.plan_model import PlanModel
 from bwk_gym.data.reading.notes import listing
-from bwk_gym.offline.curves import budget_grid, curve_under, single_arms, suffixes
+from bwk_gym.offline.curves import budget_grid, by_resource, curve_under, single_arms
 from bwk_gym.offline.goals import Quotas
 from bwk_gym.offline.intervals import effective_size
 from bwk_gym.offline.judging import Judge
@@ -69,10 +69,8 @@ def fit_plan(
         warnings.warn(note, stacklevel=2)
 
     progress = progress or (lambda: None)
-    regressor, encoder = (
-        model if model is None else regressor_of(model),
-        log.encoder.with_codes(log.table),
-    )
+    regressor = model if model is None else regressor_of(model)
+    encoder = log.encoder.with_codes(log.table)
     if len(encoder.parts) > len(log.encoder.parts):
         log = replace(log, encoder=encoder, features=encoder.transform(log.table))
     fitted = cross_fit(
@@ -84,7 +82,7 @@ def fit_plan(
         log, fitted, Quotas.of(targets, log, control), is_usable, coverage, generator(seed, "plan")
     )
     arms = single_arms(judge)
-    costs = arms[[f"spend{suffix}" for suffix in suffixes(log.resources)]].to_numpy()[is_usable]
+    costs = by_resource(arms, "spend", log.resources)[is_usable]
     budgets = budget_grid(costs, wanted)
     curve, corrections = curve_under(judge, budgets, targets)
     curve = curve if targets else curve.join(rule_curve(judge, budgets))

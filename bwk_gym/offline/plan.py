@@ -14,10 +14,10 @@ from bwk_gym.data.reading.table import Table
 from bwk_gym.offline import wording
 from bwk_gym.offline.allocation import allocate, best_mix, over_control, use_leftovers
 from bwk_gym.offline.best_budget import BestBudget, best_on
-from bwk_gym.offline.curves import suffixes
+from bwk_gym.offline.curves import by_resource
 from bwk_gym.offline.evaluation import one_or_many
 from bwk_gym.offline.exclusions import read_exclusions
-from bwk_gym.offline.goals import Quotas, Standing, require_floor
+from bwk_gym.offline.goals import Quotas, Standing, is_on_reward, require_floor
 from bwk_gym.offline.rules import Rule, rule_at
 from bwk_gym.offline.segments import Segments
 from bwk_gym.offline.verdicts import Verdict, verdict_at
@@ -84,15 +84,11 @@ class Plan:
 
     def summary(self, budget_per_request: Any = None) -> str:
         """In plain words: what to expect at `budget_per_request`, and whether targeting helps."""
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        budget = self._amounts("budget_per_request", budget)
-        point, mix, found = (
-            self.point(budget),
-            self.untargeted_mix(budget),
-            verdict_of(self, budget),
-        )
-        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
-        self._quotas.require(_MANY * mix @ costs.to_numpy(), _MANY * mix)
+        budget = self._budget_or_usual(budget_per_request)
+        point, mix = self.point(budget), self.untargeted_mix(budget)
+        found = verdict_of(self, budget)
+        costs = by_resource(self.single_arms, "spend", self.resources)
+        self._quotas.require(_MANY * mix @ costs, _MANY * mix)
         self._require_floors(budget, True)
         sentences = [
             *wording.warning(self),
@@ -107,8 +103,7 @@ class Plan:
 
     def verdict(self, budget_per_request: Any = None) -> str:
         """On targeting at `budget_per_request`: `"helps"`, `"adds little"` or `"cannot tell"`."""
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        return verdict_of(self, budget).finding
+        return verdict_of(self, self._budget_or_usual(budget_per_request)).finding
 
     def assign(
         self,
@@ -137,10 +132,10 @@ class Plan:
         if targeted is None:
             targeted = verdict_of(self, total / len(table)).is_targeted
         allowed = read_exclusions(exclude, customers, table, self.arms, self.control)
-        kept = 1.0
+        predictions, kept = self.model(features), 1.0
         if allowed is not True:
-            total, kept = self._after_exclusions(features, total, targeted, seed, allowed)
-        actions, spend, margin = self.choose(features, total, targeted, seed, allowed)
+            total, kept = self._after_exclusions(predictions, total, targeted, seed, allowed)
+        actions, spend, margin = self._choose(predictions, total, targeted, seed, allowed)
         names, index = np.array(self.arms, object)[actions], None
         if isinstance(customers, pd.DataFrame):  # The reader passes over a row of totals.
             every, index = np.full(len(customers), self.control, object), customers.index
@@ -179,8 +174,7 @@ class Plan:
             raise ValueError("A rule would ignore this plan's targets; fit one without them.")
         if self.segments is None:
             raise ValueError("This plan is from a release that made no rules; fit it again.")
-        budget = self.budget_per_request if budget_per_request is None else budget_per_request
-        budget = self._amounts("budget_per_request", budget)
+        budget = self._budget_or_usual(budget_per_request)
         if fault := self._off_the_curve(budget):
             raise ValueError(fault)
         return rule_at(self, self.encoder, self.segments, budget, self.point(budget))
@@ -192,10 +186,8 @@ class Plan:
         `least_return` times their spend. With several resources, it is in the first one's units,
         and the others keep their proportions.
         """
-        value, least = (
-            checks.positive("value", value),
-            checks.number("least_return", least_return, low=0),
-        )
+        value = checks.positive("value", value)
+        least = checks.number("least_return", least_return, low=0)
         lists = [verdict_of(self, budget).is_targeted for budget in self._columns("budget")]
         curve, prices = self.curve.copy(), self.single_arms["spend"].to_numpy()
         for row, budget in enumerate(self._columns("budget")):
@@ -222,11 +214,15 @@ class Plan:
         `targeted` and `seed` are as there, and `allowed` (n, K) is false where an arm is excluded.
         It returns each row's place in `arms`, the expected spend, and its 95% margin.
         """
-        control, each = self.arms.index(self.control), total / len(features)
+        return self._choose(self.model(features), total, targeted, seed, allowed)
+
+    def _choose(
+        self, predictions: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+    ) -> tuple[Indices, Array, Array]:
+        control, each = self.arms.index(self.control), total / len(predictions)
         self._require_floors(each, targeted)
-        total = np.minimum(total, len(features) * self._allowance(each, targeted))
-        predictions, quotas = self.model(features), self._quotas
-        outcomes = over_control(predictions, control, self.is_usable)
+        total = np.minimum(total, len(predictions) * self._allowance(each, targeted))
+        outcomes, quotas = over_control(predictions, control, self.is_usable), self._quotas
         if checks.flag("targeted", targeted):
             outcomes[..., 1:] *= self._along(self.corrections, each)
         else:
@@ -235,7 +231,7 @@ class Plan:
             outcomes[..., 1:][..., paid] = outcomes[..., 1:][..., paid].mean(axis=0)
         outcomes *= np.expand_dims(allowed, -1)
         rng = generator(seed, "assignment")
-        (actions,) = allocate(outcomes, total[None], control, rng, quotas, allowed & self.is_usable)
+        (actions,) = allocate(outcomes, total[None], quotas, rng, allowed & self.is_usable)
         if not quotas.goal.targets:
             use_leftovers(outcomes, actions, total)
         rows = np.arange(len(actions))
@@ -256,25 +252,30 @@ class Plan:
 
     def untargeted_mix(self, budget_per_request: Array) -> Array:
         """(K,): the arms' shares in the best mix that ignores features, at `budget_per_request`."""
-        costs = self.single_arms[[f"spend{suffix}" for suffix in suffixes(self.resources)]]
+        costs = by_resource(self.single_arms, "spend", self.resources)
         means = np.column_stack([self.single_arms["gain"].fillna(0), costs])
         budget = np.minimum(budget_per_request, self._allowance(budget_per_request, False))
         return best_mix(means, budget, self._quotas, self.is_usable)
 
     def _after_exclusions(
-        self, features: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
+        self, predictions: Array, total: Array, targeted: bool, seed: int | None, allowed: Any
     ) -> tuple[Array, float]:
         """The most of `total` that still meets the targets, and the share of the gain left."""
-        n, control = len(features), self.arms.index(self.control)
-        gains = over_control(self.model(features), control, self.is_usable)[..., 0]
+        n, control = len(predictions), self.arms.index(self.control)
+        gains = over_control(predictions, control, self.is_usable)[..., 0]
         point, unchecked = self.point(total / n), replace(self, targets=self._quotas.goal.targets)
         promised = wording.gain_of_list(point, targeted)[0]
-        usual = gains[np.arange(n), self.choose(features, total, targeted, seed)[0]].sum()
+        # The control's plain mean is biased wherever the arms' chances went by the features.
+        prefix = "attained|" if targeted else "untargeted_attained|"
+        means = (point[f"{prefix}{t}"] for t in self.targets if is_on_reward(t) and t.per is None)
+        base = next(means, promised) - promised
+        usual = gains[np.arange(n), self._choose(predictions, total, targeted, seed, True)[0]].sum()
 
         def outcome(share: float) -> tuple[float, Standing]:
-            actions, spend, _ = unchecked.choose(features, share * total, targeted, seed, allowed)
+            actions, spend, _ = unchecked._choose(
+                predictions, share * total, targeted, seed, allowed
+            )
             kept = float(gains[np.arange(n), actions].sum() / usual) if usual > 0 else 1.0
-            base = self.single_arms["mean"].iloc[control]
             return kept, Standing.of(self.targets, self, [kept * promised], spend[None] / n, base)
 
         low, high, (kept, standing) = 0.0, 1.0, outcome(1.0)
@@ -340,7 +341,11 @@ class Plan:
         return np.array([np.interp(min(places), np.arange(len(each)), each) for each in values.T])
 
     def _columns(self, name: str) -> Array:
-        return np.asarray(self.curve[[name + suffix for suffix in suffixes(self.resources)]])
+        return by_resource(self.curve, name, self.resources)
+
+    def _budget_or_usual(self, given: Any) -> Array:
+        budget = self.budget_per_request if given is None else given
+        return self._amounts("budget_per_request", budget)
 
     def _amounts(self, name: str, given: Any) -> Array:
         return checks.per_resource(name, given, len(self.resources), self.resources)
