@@ -1,7 +1,10 @@
 """`bwk warm`: compile ahead of time, by using everything once."""
 
+import importlib.util
+import tempfile
 import time
 import warnings
+from pathlib import Path
 from typing import Annotated, Any
 
 import gymnasium as gym
@@ -47,4 +50,21 @@ def warm(
 
         stump = np.zeros((1, 3), np.int64), np.zeros(1), np.zeros(1), np.zeros(1, np.int64)
         TreeArrays(*stump)(np.zeros((1, 1)))  # Plans need it.
+        if importlib.util.find_spec("sqlalchemy"):
+            _plan_a_live_batch()
     print(f"Done in {time.perf_counter() - started:.0f} s.")
+
+
+def _plan_a_live_batch() -> None:
+    import pandas as pd
+
+    from bwk_gym.live import Allocator, Limit
+
+    people = pd.DataFrame({"key": range(99), "age": range(99), "team": "a"})
+    rules: dict[str, Any] = {"arms": ["a", "b"], "fallback": "a", "most_cost": {"b": 1}}
+    rules |= {"budget": 9, "requests": 99, "limits": [Limit(5, per="team")]}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Allocator.create(Path(folder, "db"), sample=people[["age"]], **rules) as allocator,
+    ):
+        allocator.decide_many(people, labels="team")
