@@ -116,3 +116,24 @@ def test_a_role_that_could_use_the_old_tables_can_use_the_new(postgres):
             assert shop.report(shop.decide(ANN).key, 1)
     finally:
         run(postgres, f"DROP OWNED BY {role}; DROP ROLE {role}")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_database_of_schema_2_opens_whole_and_goes_on(database):
+    is_postgres = isinstance(database, str)
+    if is_postgres:
+        dump = lzma.decompress((HERE / "schema_2_postgres.sql.xz").read_bytes()).decode()
+        ((schema,),) = run(database, "SELECT current_schema()")
+        run(database, dump.replace("stored.", f"{schema}."))
+    else:
+        database.write_bytes(lzma.decompress((HERE / "schema_2.db.xz").read_bytes()))
+    expected = json.loads((HERE / "schema_2_expected.json").read_bytes())
+    then = expected["postgres" if is_postgres else "sqlite"]
+    shop = Allocator.open(database, name="shop", clock=Clock(then["clock"]))
+    assert shop.status().to_dict().items() >= then["status"].items()
+    assert shop.log().to_csv(index=False) == then["log"]
+    assert shop.explain("pending").to_csv() == then["explain"]
+    assert shop.report("pending", 1)
+    shop.decide(ANN, labels={"customer": 100, "region": "north"})
+    assert sum(shop._replica._learner.rewards) == 20 + 14 + 14 + 1
+    assert shop.status().decisions == then["status"]["decisions"] + 1
