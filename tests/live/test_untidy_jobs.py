@@ -157,3 +157,17 @@ def test_the_status_tells_of_a_passed_budget_and_of_a_clock_that_stands_still(ma
 def test_a_mistaken_span_of_the_log_is_refused(make, span, message):
     with refused(message):
         make().log(*span)
+
+
+def test_a_burst_does_not_wait_for_outcomes_that_come_after_it(make, clock):
+    """The first night's few coupons have all failed, and the fallback has sold."""
+    shop = make(period="day", budget=600, requests=600)
+    for night in range(2):
+        clock.now, keys = APRIL + night * DAY + HOUR, [f"{night}-{row}" for row in range(600)]
+        arms = []
+        for key in keys:
+            clock.now += 1
+            arms.append(shop.decide(key=key).arm)
+        sold = [arm == "none" and row % 20 == 0 for row, arm in enumerate(arms)]
+        shop.report_many(pd.DataFrame({"key": keys, "reward": sold}))
+    assert money(shop)[0] >= 0.9 * 600

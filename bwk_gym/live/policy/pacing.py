@@ -55,6 +55,19 @@ def is_blindly_ahead(books: Books, to_come: float) -> bool:
     return any(free < share * budget for free, budget in parts)
 
 
+def awaited(books: Books, offered: list[int]) -> list[int]:
+    """Each arm's pending decisions, which make an agent less curious about it.
+
+    A burst is over before its outcomes come, and money that waits for them is lost. So there, they
+    only spread the trials over the paid arms.
+    """
+    pending, bounds = books.pending(), books.settings.most_cost
+    if books.terms.traffic.burstiness <= 0.5:
+        return pending
+    fewest = min((pending[arm] for arm in offered if any(bounds[arm])), default=0)
+    return [max(count - fewest * any(own), 0) for count, own in zip(pending, bounds, strict=True)]
+
+
 def expected_spend(books: Books) -> list[float]:
     """What is spent, and what the open reservations will probably come to."""
     totals = []
