@@ -1,4 +1,4 @@
-"""The suite's problems and a few more, on instances and rows that no result reports."""
+"""The first suite's problems and a few more, on instances and rows that no result reports."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from benchmarks import real_tables
 from benchmarks.docs import real_data
 from bwk_gym.experiments.runs import make_env
 from bwk_gym.experiments.spec import read_spec
-from bwk_gym.suite.problems import PROBLEMS, SuiteProblem
+from bwk_gym.suite.problems import PROBLEMS, SuiteProblem, names_in
 
 _FIRST_SEED, RUNS = 2_000_000, 24
 _THREE_ARMS = {
@@ -71,7 +71,7 @@ class Trial(NamedTuple):
 
 def trials() -> dict[str, list[Trial]]:
     found = {}
-    for name, problem in (PROBLEMS | _MORE).items():
+    for name, problem in ({name: PROBLEMS[name] for name in names_in(1)} | _MORE).items():
         spec = read_spec(problem.experiment(name, [{"name": "pacer"}], real_data("")))
         recipe = spec.recipe(spec.settings[0], **problem.tune_on)
         found[name] = [

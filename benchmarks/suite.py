@@ -54,10 +54,21 @@ SPACES: dict[str, dict[str, Any]] = {
 }
 
 
-def blocks(agents: Iterable[str]) -> list[dict[str, Any]]:
+# Where effects are not linear, the agents that can take a regressor also try trees.
+TREES = {"name": "ExtraTreesRegressor", "n_estimators": 20, "max_features": 0.5}
+_WITH_TREES = {"confidence_scale": [0.07, 0.15, 0.4, 1], "model": [None, TREES]}
+_NOT_LINEAR = "formulas", "programs", "digits"
+
+
+def space_of(agent: str, problem: str) -> dict[str, Any]:
+    has_trees = problem in _NOT_LINEAR and agent in ("thompson-lp", "dual-descent")
+    return _WITH_TREES if has_trees else SPACES[agent]
+
+
+def blocks(agents: Iterable[str], problem: str) -> list[dict[str, Any]]:
     untuned = [{"name": name, "label": name} for name in agents]
     return untuned + [
-        block | {"label": block["name"] + entries.TUNED, "tune": SPACES[block["name"]]}
+        block | {"label": block["name"] + entries.TUNED, "tune": space_of(block["name"], problem)}
         for block in untuned
         if block["name"] not in ("random", "clairvoyant")
     ]
@@ -71,7 +82,7 @@ def record(problem: str, agents: list[dict[str, Any]], jobs: int = -1) -> None:
         raise SystemExit("\n".join(faults))
     if (sheet := entries.sheet_of(results)) is None:
         raise SystemExit(f"{problem} did not have its {RUNS} runs.")
-    if (entries.STORED / f"{problem}.json").exists():
+    if entries.path_of(problem).exists():
         stored = entries.read_sheet(problem)
         if not stored.has_the_runs_of(sheet):
             raise SystemExit(f"The runs of {problem} have changed, which needs a new version.")
@@ -83,4 +94,4 @@ def record(problem: str, agents: list[dict[str, Any]], jobs: int = -1) -> None:
 if __name__ == "__main__":
     chosen = [name for name in sys.argv[1:] if name not in PROBLEMS] or agent_names()
     for name in [name for name in sys.argv[1:] if name in PROBLEMS] or PROBLEMS:
-        record(name, blocks(chosen))
+        record(name, blocks(chosen, name))

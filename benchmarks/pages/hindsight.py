@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.docs import ROOT, put_table, real_data
 from benchmarks.pages.leaderboard import headlines, lead_of
-from benchmarks.suite import SPACES
+from benchmarks.suite import SPACES, space_of
 from bwk_gym.experiments.tuning.search import candidates
 from bwk_gym.suite.entries import TUNED, read_sheet, sheet_of
 from bwk_gym.suite.playing import play
@@ -24,7 +24,7 @@ def publish() -> None:
         if board.loc["pacer", "verdict"] != "ahead":
             continue
         names = board.index[board["privilege"] == ""].str.removesuffix(TUNED).unique()
-        blocks = _every_setting([name for name in names if name in SPACES and name != "pacer"])
+        blocks = _every_setting([n for n in names if n in SPACES and n != "pacer"], problem)
         results, _ = play(problem, blocks, ROOT / "runs" / "hindsight", real_data(""), -1)
         if results is None or results.problems() or (played := sheet_of(results)) is None:
             raise SystemExit(f"Some runs of {problem} failed.")
@@ -32,7 +32,11 @@ def publish() -> None:
         pacer = board.loc["pacer"]
         rival = board.loc[pacer["rival"]]
         name = pacer["rival"].removesuffix(TUNED).partition(" ")[0]
-        setting = ", ".join(f"`{key}={value}`" for key, value in rival["arguments"].items())
+        setting = ", ".join(
+            "trees" if key == "model" else f"`{key}={value}`"
+            for key, value in rival["arguments"].items()
+            if value is not None
+        )
         share = f"{100 * rival['share']:.1f}"
         rows.append([f"`{problem}`", f"`{name}`", setting or "Defaults", share, lead_of(pacer)])
     columns = ["Problem", "Strongest rival", "Its best setting", "Its share", "Pacer's lead"]
@@ -40,9 +44,9 @@ def publish() -> None:
     headlines(pd.concat(boards))  # Only a lead that survives may be a headline.
 
 
-def _every_setting(names: list[str]) -> list[dict[str, Any]]:
+def _every_setting(names: list[str], problem: str) -> list[dict[str, Any]]:
     return [
         {"name": name, "label": f"{name} {number}", "set": setting}
         for name in names[:_RIVALS]
-        for number, setting in enumerate(candidates(SPACES[name], TUNING["trials"]))
+        for number, setting in enumerate(candidates(space_of(name, problem), TUNING["trials"]))
     ]

@@ -20,16 +20,18 @@ _GROUPS = {
     "features": ["lmmp", "linear", "table", "jester"],
     "tables": ["routing", "alpacaeval", "e-mails", "voting"],
     "offers": ["pricing", "auction", "ipinyou", "airline"],
+    "not-linear": ["formulas", "programs", "digits", "sparse", "adversary"],
+    "targets": ["floor", "ratio", "refill"],
 }
 _HEADLINES = {
     "fixed-arms": "10 arms and 3 resources, for 5,000 rounds",
-    "200-arms": "200 arms",
     "change": "Arms that change",
-    "lmmp": "Requests with features",
-    "jester": "Jokes in limited stock (real)",
+    "adversary": "An adversary",
+    "formulas": "Choosing a solver (real)",
     "routing": "Choosing a language model (real)",
+    "floor": "The same, to reach a score for the least (real)",
 }
-_SOURCES = dict.fromkeys(["routing", "alpacaeval", "jester", "ipinyou"], " (real rows)") | {
+_SOURCES = {name: " (real rows)" for name, each in PROBLEMS.items() if each.file} | {
     "e-mails": " (fitted to a log)",
     "voting": " (fitted to a log)",
     "airline": " (published)",
@@ -40,20 +42,20 @@ _PRACTICAL = ["thompson-lp", "dual-descent"]
 
 
 def publish() -> None:
-    board = run_suite()
+    board = run_suite(version=2)
     board = board.assign(
         name=board["agent"].str.removesuffix(TUNED), is_tuned=board["agent"].str.endswith(TUNED)
     )
     rows = [
-        [f"`{name}`", each.summary, each.file and f"`{each.file}`"]
+        [f"`{name}`", each.since, each.summary, each.file and f"`{each.file}`"]
         for name, each in PROBLEMS.items()
     ]
-    put_table("suite-problems", pd.DataFrame(rows, columns=["Name", "Problem", "File"]))
+    put_table("suite-problems", pd.DataFrame(rows, columns=["Name", "From", "Problem", "File"]))
     pacers_leads(board)
-    overall(board[board["privilege"] == ""])
+    overall(board[(board["privilege"] == "") & (board["misses"] == "")])
     for group, problems in _GROUPS.items():
         put_table(f"suite-{group}", shares(board, problems))
-    put_figure("leaderboard", picture(board))
+    put_figure("leaderboard", picture(board[board["misses"] == ""]))
 
 
 def lead_of(row: pd.Series) -> str:
@@ -103,8 +105,10 @@ def shares(board: pd.DataFrame, problems: list[str]) -> pd.DataFrame:
     own = board[board["problem"].isin(problems)].sort_values("is_tuned", kind="stable")
     bold = own["rank"].eq(1).fillna(False).map({True: "**", False: ""})
     cells = bold + own["share"].map(lambda share: f"{100 * share:.1f}") + bold
+    cells += own["misses"].map(lambda misses: "‡" * bool(misses))
     table = cells.groupby([own["name"], own["problem"]]).agg(" / ".join).unstack()
-    best = own.groupby(["name", "problem"])["share"].max().unstack()
+    best = own["share"].where(own["misses"] == "", 0).groupby([own["name"], own["problem"]]).max()
+    best = best.unstack()
     gaps = (best.drop("clairvoyant").max() - best).mean(axis=1)
     order = ["clairvoyant", *gaps.drop("clairvoyant").sort_values().index]
     table = table.loc[order, problems].rename(index="`{}`".format, columns="`{}`".format)
@@ -136,7 +140,7 @@ def picture(board: pd.DataFrame) -> Figure:
         "Random": ("random", name == "random"),
     }
     styles = agent_styles(kinds, {kind: agent for kind, (agent, _) in kinds.items()})
-    figure = Figure(figsize=(8.6, 6.6), layout="constrained")
+    figure = Figure(figsize=(8.6, 8.6), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
     places = {problem: place for place, problem in enumerate(PROBLEMS)}
     for index, (kind, (_, chosen)) in enumerate(kinds.items()):

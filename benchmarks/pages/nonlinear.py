@@ -12,6 +12,7 @@ from benchmarks import real_tables
 from benchmarks.docs import put_table
 from benchmarks.pages.tables import in_parallel, play
 from benchmarks.study import interval
+from benchmarks.suite import TREES
 from bwk_gym.envs.base import budget_env
 from bwk_gym.support.aliases import Array
 
@@ -20,7 +21,6 @@ SEEDS, _TUNING_SEEDS = range(10), [1000]
 _TUNING_TABLES = {"aslib-maxsat12-pms": 0, "aslib-sat12-indu": 0, "hints-dsb": 0} | {
     name: real_tables.ROWS for name in real_tables.TABLES if name.startswith(("api", "uci"))
 }
-_TREES = {"name": "ExtraTreesRegressor", "n_estimators": 20, "max_features": 0.5}
 Entry = tuple[str, dict[str, Any]]
 
 
@@ -42,7 +42,7 @@ def _scores(entry: Entry, name: str, first_row: int, seeds: Any) -> Array:
 def _tuned_rival() -> Entry:
     grid = itertools.product(("thompson-lp", "dual-descent"), (0.15, 0.4), (1, 2))
     entries = [
-        (agent, {"confidence_scale": scale, "model": _TREES | {"min_samples_leaf": leaf}})
+        (agent, {"confidence_scale": scale, "model": TREES | {"min_samples_leaf": leaf}})
         for agent, scale, leaf in grid
     ]
     jobs = [(e, *table, _TUNING_SEEDS) for e in entries for table in _TUNING_TABLES.items()]

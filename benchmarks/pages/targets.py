@@ -11,12 +11,13 @@ import pandas as pd
 
 import bwk_gym
 from benchmarks import real_tables
-from benchmarks.adversary import best_fixed_mix, bonanza, turncoat
+from benchmarks.adversary import best_fixed_mix, bonanza
 from benchmarks.docs import put_table, real_data
 from benchmarks.pages.tables import ROUTING, in_parallel
 from benchmarks.pid import PidBid
 from benchmarks.study import interval
 from bwk_gym import Result, Target
+from bwk_gym.suite.variations import turncoat
 
 SEEDS, INSTANCES = range(10), range(20)
 AGENTS = "pacer", "thompson-lp", "dual-descent"

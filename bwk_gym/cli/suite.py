@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -42,19 +42,19 @@ def suite(
     ),
     jobs: Annotated[int, typer.Option(help="How many processes; -1 uses every core.")] = 1,
     force: Annotated[bool, typer.Option("--force", help="Repeat the runs that are held.")] = False,
+    version: Annotated[int, typer.Option(help="Of the suite; 2 adds harder problems to 1.")] = 1,
 ) -> None:
     """Rank an agent on the benchmark suite. Repeating it does only what is missing."""
     from bwk_gym.suite import run_suite
-    from bwk_gym.suite.problems import NAME, RUNS
+    from bwk_gym.suite.problems import RUNS, suite_name
 
     if tune and not agent:
         raise ValueError("--tune has no agent to tune; add --agent.")
     space = {"tune": read_assignments(tune or [])}
     blocks = [block | space for block in read_agents(agent or [], label or [])]
-    board = run_suite(
-        blocks, out, quick=quick, problems=problem or None, data=data, jobs=jobs, force=force
-    )
-    print(f"{NAME}: shares of the optimum over {RUNS} runs, with 95% intervals.")
+    chosen: dict[str, Any] = {"version": version, "quick": quick, "problems": problem or None}
+    board = run_suite(blocks, out, **chosen, data=data, jobs=jobs, force=force)
+    print(f"{suite_name(version)}: shares of the optimum over {RUNS} runs, with 95% intervals.")
     if not blocks:
         for name, rows in board.groupby("problem", sort=False):
             _print_table(name, rows, "agent")
@@ -90,7 +90,7 @@ def _print_table(title: str, rows: "pd.DataFrame", first: str) -> None:
     for row in rows.itertuples():
         cells = (
             getattr(row, first),
-            "†" if row.privilege else str(row.rank),
+            "†" if row.privilege else "‡" if getattr(row, "misses", "") else str(row.rank),
             with_margin(100 * row.share, 100 * row.share_ci, "%"),
             row.rival,
             with_margin(100 * row.lead, 100 * row.lead_ci),
@@ -101,3 +101,5 @@ def _print_table(title: str, rows: "pd.DataFrame", first: str) -> None:
     console.print(table)
     for line in footnotes(rows):
         console.print(line)
+    if "misses" in rows and rows["misses"].any():
+        console.print("‡ It misses the target on average, so it has no rank.")

@@ -1,4 +1,4 @@
-"""BwK-Suite-v1: fixed problems, with stored results to rank an agent against."""
+"""BwK-Suite: fixed problems, with stored results to rank an agent against."""
 
 from bwk_gym.suite.ranking import run_suite
 

@@ -1,10 +1,9 @@
-"""The problems of BwK-Suite-v1. Any change to them makes a new version, with results of its own."""
+"""The problems of each version of BwK-Suite. A version never changes; a new one adds to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-NAME = "BwK-Suite-v1"
 RUNS = 20
 TUNING = {"trials": 8, "seeds": 3}
 
@@ -23,6 +22,9 @@ class SuiteProblem:
     file: str | None = None
     """Within the folder of real data."""
     tune_on: dict[str, Any] = field(default_factory=dict)
+    reward_share: float = 1.0
+    since: int = 1
+    """The first version that has it."""
 
     def experiment(self, name: str, agents: list[dict[str, Any]], data: Path) -> dict[str, Any]:
         """The study that runs `agents`, which are [[agent]] blocks, on this problem."""
@@ -33,15 +35,27 @@ class SuiteProblem:
         elif self.file:
             arguments = arguments | {"path": str(data / self.file)}
         return {
-            "title": f"{NAME}: {self.summary}",
+            "title": f"{suite_name(self.since)}: {self.summary}",
             **({"instance_seeds": RUNS, "seeds": 1} if self.has_instances else {"seeds": RUNS}),
             "episodes": self.episodes,
             "delay": self.delay,
+            **({"reward_share": self.reward_share} if self.reward_share < 1 else {}),
             "tuning": TUNING,
             "env": [{"id": env, "label": name, "set": arguments, "tune_on": self.tune_on}],
             "agent": agents,
         }
 
+
+def suite_name(version: int) -> str:
+    return f"BwK-Suite-v{version}"
+
+
+_ROUTING = {
+    "reward": "score|{arm}",
+    "cost": "cost|{arm}",
+    "text": "prompt",
+    "where": {"split": "test"},
+}
 
 _SIMULATED = {
     "fixed-arms": SuiteProblem(
@@ -104,13 +118,7 @@ _RECORDED = {
     "routing": SuiteProblem(
         "One of three language models for each of 1,824 prompts, at $0.00023 a prompt",
         "BwK-Table-v0",
-        {
-            "reward": "score|{arm}",
-            "cost": "cost|{arm}",
-            "text": "prompt",
-            "where": {"split": "test"},
-            "budget_per_request": 2.345e-4,
-        },
+        _ROUTING | {"budget_per_request": 2.345e-4},
         has_instances=False,
         file="routing/three-models.csv.gz",
         tune_on={"where": {"split": "val"}},
@@ -194,5 +202,84 @@ _RECORDED = {
     ),
 }
 
-PROBLEMS = _SIMULATED | _RECORDED
-QUICK = tuple(_SIMULATED)
+
+def _scored(summary: str, file: str, rows: list[int], spare: list[int], **own: Any) -> SuiteProblem:
+    """Its budget is 0.4 of what the best-scoring arm costs, or the right arm where just one is."""
+    layout = {"reward": "score|{arm}", "cost": "cost|{arm}", "outcome_columns": ["score|", "cost|"]}
+    return SuiteProblem(
+        summary,
+        "BwK-Table-v0",
+        layout | {"rows": rows} | own,
+        has_instances=False,
+        file=f"tables/{file}.csv.gz",
+        tune_on={"rows": spare},
+    )
+
+
+_DIGIT_PRICES = 1.29, 2.15, 1.67, 2.78, 5.99, 10.0, 3.59, 4.64, 1.0, 7.74
+
+_ADDED = {
+    "refill": SuiteProblem(
+        "10 arms for 5,000 rounds, whose stock refills up to a capacity of 5",
+        "BwK-Replenish-v0",
+        {"horizon": 5000, "capacity": 5},
+    ),
+    "adversary": SuiteProblem(
+        "Two arms for 5,000 rounds; one pays nothing at first, and is best from then on",
+        f"{_VARIATIONS}:turncoat",
+        {"horizon": 5000},
+        tune_on={"instance_seed": 1000},  # Trials have other instances, and so other rows.
+    ),
+    "formulas": _scored(
+        "One of 5 solvers for each of 968 quantified Boolean formulas",
+        "aslib-qbf-2011",
+        [400, 1368],
+        [0, 400],
+        budget_per_request=650,
+    ),
+    "programs": _scored(
+        "One of 11 solvers' settings for each of 894 answer set programs",
+        "aslib-asp-potassco",
+        [400, 1294],
+        [0, 400],
+        budget_per_request=47,
+    ),
+    "digits": _scored(
+        "One of 10 classes, at invented prices, for each of 3,000 handwritten digits",
+        "uci-pendigits",
+        [0, 3000],
+        [3000, 6000],
+        budget_per_request=1.6,
+        cost={str(digit): price for digit, price in enumerate(_DIGIT_PRICES)},
+    ),
+    "floor": replace(
+        _RECORDED["routing"],
+        summary="The same prompts as `routing`, for a mean score of 0.88 at the least cost",
+        arguments=_ROUTING | {"targets": [{"outcome": "reward", "at_least": 0.88}], "minimise": 0},
+    ),
+    "ratio": replace(
+        _RECORDED["ipinyou"],
+        summary="3,000 logged ad auctions, where an expected click may cost 2,000 on average",
+        arguments={
+            "rows": [36_000, 96_000],
+            "stretch": 3000,
+            "horizon": 3000,
+            "budget": 90_000,
+            "targets": [{"outcome": "budget", "at_most": 2000, "per": "reward"}],
+        },
+        episodes=1,
+    ),
+    "sparse": replace(
+        _RECORDED["routing"],
+        summary="`routing`, where every cost is told, but only a tenth of the scores",
+        reward_share=0.1,
+    ),
+}
+
+PROBLEMS = _SIMULATED | _RECORDED | {name: replace(p, since=2) for name, p in _ADDED.items()}
+VERSIONS = 1, 2
+
+
+def names_in(version: int, quick: bool = False) -> tuple[str, ...]:
+    """The `quick` ones need no file."""
+    return tuple(n for n, p in PROBLEMS.items() if p.since <= version and not (quick and p.file))

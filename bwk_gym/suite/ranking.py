@@ -12,7 +12,7 @@ import pandas as pd
 from bwk_gym.experiments.report.tables import to_csv
 from bwk_gym.suite.entries import TUNED, Sheet, read_sheet, sheet_of
 from bwk_gym.suite.playing import play
-from bwk_gym.suite.problems import NAME, PROBLEMS, QUICK
+from bwk_gym.suite.problems import PROBLEMS, VERSIONS, names_in, suite_name
 from bwk_gym.suite.standings import standings
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import PathLike
@@ -25,6 +25,7 @@ def run_suite(
     agents: Entrant | Iterable[Entrant] = (),
     out: PathLike = "runs/suite",
     *,
+    version: int = 1,
     quick: bool = False,
     problems: str | Iterable[str] | None = None,
     data: PathLike | None = None,
@@ -32,11 +33,13 @@ def run_suite(
     progress: bool = True,
     force: bool = False,
 ) -> pd.DataFrame:
-    """Play agents on BwK-Suite-v1, and rank them among the results that come with the library.
+    """Play agents on BwK-Suite, and rank them among the results that come with the library.
 
     Each of `agents` is a registered name, a `module:Class`, or a dictionary like an experiment
     file's `[[agent]]` block. One with `tune` enters twice, untuned and tuned. With no agents,
     nothing is played or written, and the stored leaderboard is returned.
+
+    `version` is 1, or 2, which keeps the first's problems and adds harder ones.
 
     `quick` keeps to the simulated problems, and `problems` to those that it names. The others read
     their files from the folder `data`, or else from `$BWK_DATA`. `out` gets `leaderboard.csv` and a
@@ -52,11 +55,14 @@ def run_suite(
       with `lead_ci`, and `verdict` is "ahead", "behind" or "cannot be told apart".
     - `arguments` are the agent's, as JSON, with those that tuning chose.
     - `privilege` says what an entry was given beyond observations. It then has no rank.
+    - `misses`, from version 2, names the targets that an entry misses. It then has no rank either.
 
     An agent has no row where it does not fit a problem, or where any of its runs failed. The
     table's `attrs["left_out"]` and `attrs["failures"]` list those, and a failure is warned of.
     """
-    names = _chosen(problems, checks.flag("quick", quick))
+    if checks.whole("version", version) not in VERSIONS:
+        raise ValueError(f"The suite has no version {version}; the latest is {VERSIONS[-1]}.")
+    names = _chosen(problems, version, checks.flag("quick", quick))
     is_one = isinstance(agents, str | Mapping) or not isinstance(agents, Iterable)
     blocks = _blocks([agents] if is_one else agents)
     folder = _data_folder(data, names) if blocks else Path()
@@ -77,7 +83,7 @@ def run_suite(
         board.insert(0, "problem", name)
         board["is_stored"] = board["agent"].isin([entry.agent for entry in stored.entries])
         boards.append(board.assign(arguments=board["arguments"].map(json.dumps)))
-    table = pd.concat(boards, ignore_index=True)
+    table = pd.concat(boards, ignore_index=True).drop(columns=["misses"] * (version == 1))
     if blocks:
         Path(out).mkdir(parents=True, exist_ok=True)
         write_atomically(Path(out, "leaderboard.csv"), to_csv(table).encode())
@@ -87,13 +93,16 @@ def run_suite(
     return table
 
 
-def _chosen(problems: str | Iterable[str] | None, quick: bool) -> list[str]:
-    known = QUICK if quick else tuple(PROBLEMS)
+def _chosen(problems: str | Iterable[str] | None, version: int, quick: bool) -> list[str]:
+    known = names_in(version, quick)
     if problems is None:
         return list(known)
     names = list(dict.fromkeys([problems] if isinstance(problems, str) else problems))
     if not names:
         raise ValueError("problems is empty; name at least one, or leave it out for all.")
+    for name in names:
+        if name in names_in(VERSIONS[-1]) and (since := PROBLEMS[name].since) > version:
+            raise ValueError(f"{name} is a problem of {suite_name(since)}; give that version.")
     return [checks.one_of("quick problem" if quick else "problem", name, known) for name in names]
 
 
@@ -129,7 +138,7 @@ def _entered(played: Sheet, stored: Sheet, name: str) -> Sheet:
     if not stored.has_the_runs_of(played):
         cause = f"{file} is not the published file" if (file := PROBLEMS[name].file) else ""
         raise ValueError(
-            f"The optima of {name} differ from those of {NAME}, so the stored results do not "
+            f"The optima of {name} differ from the suite's, so the stored results do not "
             f"apply. Probably {cause or 'NumPy draws other random numbers here'}; leave that "
             "problem out, or compare agents on it with `bwk compare`."
         )

@@ -12,19 +12,22 @@ _ROUNDING = 1e-6
 
 def standings(sheet: Sheet) -> pd.DataFrame:
     """A row for each entry, best first. `run_suite` describes the columns."""
-    entries = sorted(sheet.entries, key=lambda entry: -(entry.earned / sheet.optimum).mean())
+    entries = sorted(sheet.entries, key=lambda e: (bool(e.misses), -sheet.shares(e).mean()))
     shares, leads = Moments(), Moments()
-    for run in np.column_stack([entry.earned for entry in entries]) / sheet.optimum[:, None]:
+    for run in np.column_stack([sheet.shares(entry) for entry in entries]):
         shares.add(run)
         leads.add(run[:, None] - run)
     share_margins, lead_margins = shares.margin, leads.margin
     signs = np.sign(leads.mean) * (np.abs(leads.mean) > lead_margins + _ROUNDING)
-    competes = np.array([not entry.privilege for entry in entries])
+    competes = np.array([not (entry.privilege or entry.misses) for entry in entries])
     agents = np.array([entry.agent.removesuffix(TUNED) for entry in entries])
 
     rows = []
     for index, entry in enumerate(entries):
-        rival = np.flatnonzero(competes & (agents != agents[index]))[0]
+        # Where no other agent meets the targets, the rival is the best that misses them.
+        others = (agents != agents[index]) & np.array([not each.privilege for each in entries])
+        rival = np.flatnonzero(others)[0]
+        verdict = (bool(entries[rival].misses) - bool(entry.misses)) or signs[index, rival]
         rows.append(
             {
                 "agent": entry.agent,
@@ -34,9 +37,10 @@ def standings(sheet: Sheet) -> pd.DataFrame:
                 "rival": entries[rival].agent,
                 "lead": leads.mean[index, rival],
                 "lead_ci": lead_margins[index, rival],
-                "verdict": {-1: "behind", 0: TIED, 1: "ahead"}[signs[index, rival]],
+                "verdict": {-1: "behind", 0: TIED, 1: "ahead"}[verdict],
                 "arguments": entry.arguments,
                 "privilege": entry.privilege,
+                "misses": entry.misses,
             }
         )
     return pd.DataFrame(rows).astype({"rank": "Int64"})

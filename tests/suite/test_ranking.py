@@ -5,7 +5,7 @@ import pytest
 
 from bwk_gym.suite import ranking, run_suite
 from bwk_gym.suite.entries import read_sheet
-from bwk_gym.suite.problems import QUICK
+from bwk_gym.suite.problems import names_in
 from tests.helpers import refused
 
 pytestmark = pytest.mark.usefixtures("workspace", "no_plots")
@@ -46,9 +46,25 @@ def test_an_agent_that_does_not_fit_is_left_out():
 
 def test_the_stored_results_need_no_data_and_write_nothing(bwk, workspace, monkeypatch):
     monkeypatch.delenv("BWK_DATA", raising=False)
-    assert tuple(run_suite(quick=True)["problem"].unique()) == QUICK
+    assert tuple(run_suite(quick=True)["problem"].unique()) == names_in(1, quick=True)
     assert "thompson-lp, tuned" in bwk("suite --problem jester")[1]
     assert not (workspace / "runs").exists()
+
+
+def test_the_second_version_keeps_the_first_and_adds_to_it():
+    first, second = run_suite(), run_suite(version=2)
+    assert (first["problem"].nunique(), second["problem"].nunique()) == (21, 29)
+    pd.testing.assert_frame_equal(second[: len(first)].drop(columns="misses"), first)
+
+
+@pytest.mark.slow
+def test_an_agent_that_misses_the_target_has_no_rank(bwk, real_data):
+    code, out, _ = bwk(
+        f"suite --version 2 --data {real_data} --problem floor --agent random --label mine"
+    )
+    assert code == 0
+    assert "BwK-Suite-v2" in out
+    assert "‡ It misses the target" in out
 
 
 def test_other_runs_are_not_ranked_against_the_stored_ones(monkeypatch):
@@ -65,6 +81,8 @@ def test_other_runs_are_not_ranked_against_the_stored_ones(monkeypatch):
     [
         ({"data": "nowhere"}, "needs routing/three-models.*--quick"),
         ({"problems": ["lmpp"]}, "lmmp"),
+        ({"problems": "floor"}, "BwK-Suite-v2; give that version"),
+        ({"version": 3}, "the latest is 2"),
         ({"problems": []}, "at least one"),
         ({"problems": "jester", "quick": True}, "quick problem"),
         ({"agents": [dict], "quick": True}, "my_file:MyAgent"),

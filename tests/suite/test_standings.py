@@ -47,3 +47,16 @@ def test_rounding_breaks_no_tie():
     board = board_of([3, 3], a=[1, 2], b=[1 + 1e-7, 2 + 1e-7])
     assert board["rank"].tolist() == [1, 1]
     assert set(board["verdict"]) == {TIED}
+
+
+def test_least_cost_is_ranked_among_those_that_meet_the_target():
+    costs = {"thrifty": [2, 4], "dear": [4, 8], "idle": [0, 1]}
+    entries = [
+        Entry(name, {}, "", np.array(spent), "the floor" * (name == "idle"))
+        for name, spent in costs.items()
+    ]
+    board = standings(Sheet(np.array([1, 2]), entries, is_minimised=True)).set_index("agent")
+    assert board["share"].to_dict() == {"thrifty": 0.5, "dear": 0.25, "idle": 1}
+    assert board["rank"].fillna(0).tolist() == [1, 2, 0]
+    assert board["rival"].tolist() == ["dear", "thrifty", "thrifty"]
+    assert board["verdict"].tolist() == ["ahead", "behind", "behind"]

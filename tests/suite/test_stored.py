@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bwk_gym
-from benchmarks.suite import SPACES
+from benchmarks.suite import SPACES, space_of
 from bwk_gym.agent import agent_names, unmet_need
 from bwk_gym.experiments.runs import make_env
 from bwk_gym.experiments.spec import read_spec
@@ -23,6 +23,7 @@ def env_of(name, run, data=Path()):
     return make_env(spec.recipe(spec.settings[0]), run if PROBLEMS[name].has_instances else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_problem_is_as_it_was_recorded_and_has_every_agent_that_fits(name, request):
     problem, sheet = PROBLEMS[name], read_sheet(name)
@@ -31,7 +32,8 @@ def test_a_problem_is_as_it_was_recorded_and_has_every_agent_that_fits(name, req
     result = bwk_gym.rollout(env, agent, seed=0, episodes=problem.episodes, delay=problem.delay)
     entries = {entry.agent: entry for entry in sheet.entries}
     assert result.optimum == pytest.approx(sheet.optimum[0], rel=1e-3)
-    assert result.expected_reward == pytest.approx(entries["random"].earned[0], rel=1e-3)
+    earned = result.minimised if sheet.is_minimised else result.expected_reward
+    assert earned == pytest.approx(entries["random"].earned[0], rel=1e-3)
     fitting = {agent for agent in agent_names() if not unmet_need(agent, env.unwrapped.problem)}
     tuned = {agent + TUNED for agent in fitting & set(SPACES)}
     assert set(entries) == fitting | tuned
@@ -52,4 +54,5 @@ def test_an_entry_earns_what_is_stored(label):
 
 def test_every_agent_is_tuned_with_the_same_effort():
     assert set(SPACES) == set(agent_names()) - {"random", "clairvoyant"}
-    assert {len(candidates(space, 1000)) for space in SPACES.values()} == {TUNING["trials"]}
+    spaces = (space_of(agent, problem) for agent in SPACES for problem in PROBLEMS)
+    assert {len(candidates(space, 1000)) for space in spaces} == {TUNING["trials"]}

@@ -183,16 +183,17 @@ def _summarise(
     return row
 
 
-def _of_targets(runs: pd.DataFrame) -> dict[str, Any]:
+def missed_targets(runs: pd.DataFrame) -> list[str]:
     """A target is missed if the mean shortfall passes its tolerance. No surplus offsets one."""
+    targets = names_under("shortfall", runs)
+    return [t for t in targets if runs[f"shortfall|{t}"].mean() > runs[f"tolerance|{t}"].mean()]
+
+
+def _of_targets(runs: pd.DataFrame) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    missed = []
     for target in names_under("shortfall", runs):
         figures = mean_and_margin(by_unit(runs[f"attained|{target}"]))
         row[f"attained|{target}"], row[f"attained_ci|{target}"] = figures
-        shortfall, tolerance = (
-            runs[f"{name}|{target}"].mean() for name in ("shortfall", "tolerance")
-        )
-        row[f"shortfall|{target}"], row[f"tolerance|{target}"] = shortfall, tolerance
-        missed += [target] * bool(shortfall > tolerance)
-    return row | {"misses": "; ".join(missed)} if row else row
+        for name in (f"shortfall|{target}", f"tolerance|{target}"):
+            row[name] = runs[name].mean()
+    return row | {"misses": "; ".join(missed_targets(runs))} if row else row
