@@ -87,6 +87,7 @@ nav:
           - Environments: guide/environments.md
           - Agents: guide/agents.md
           - Pacer: guide/pacer.md
+          - Upgrading: guide/upgrading.md
       - Problem classes:
           - Fixed arms: guide/stochastic.md
           - Varying demand: guide/advice.md

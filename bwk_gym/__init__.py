@@ -28,7 +28,7 @@ __all__ = [
     "make_vec",
     "rollout",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 register_environments()
 keep_old_names(__name__)
