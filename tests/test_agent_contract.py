@@ -29,6 +29,7 @@ def reachable(root):
     return seen.values()
 
 
+@pytest.mark.slow
 @every_pair
 def test_keeps_the_contract(env_id, name):
     # PPO has to train within these few rounds, or its optimiser would go untested.

@@ -52,6 +52,7 @@ def test_a_bad_delay_is_refused(delay):
         arrivals(delay, episodes=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "name"), [pair for pair in fitting_pairs() if "ppo-" not in pair[1]]
 )

@@ -25,6 +25,7 @@ def blocks(page, language):
 WITH_EXAMPLES = [p for p in PAGES if blocks(p, "python") and p.parent.name != "tutorials"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -10,6 +10,7 @@ from tests.helpers import ENV_IDS, refused, small_env
 pytestmark = pytest.mark.parametrize("env_id", ENV_IDS)
 
 
+@pytest.mark.slow
 def test_keeps_the_contract(env_id):
     check_env(small_env(env_id))
 
@@ -34,6 +35,7 @@ def test_reset_and_step_give_infos_that_can_be_stacked(env_id):
         assert (one.shape, one.dtype, one.any()) == (other.shape, other.dtype, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_vector_environments_match_single_ones(env_id, mode):
     single = small_env(env_id, horizon=20)

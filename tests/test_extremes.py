@@ -92,6 +92,7 @@ def built(env_id, k, d, m, horizon, budget, unit, seed):
     return env
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "name"), fitting_pairs())
 @settings(max_examples=4)
 @example(k=1, d=1, m=1, horizon=1, budget=10**12, unit=1e6, seed=0)

@@ -37,6 +37,7 @@ def holds(new, old):
     return data_equivalence(new, old, exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(STORED.parent.glob("format_*/agents/*/*.bwk")), ids=lambda path: path.stem
 )
@@ -49,6 +50,7 @@ def test_a_saved_agent_opens_whole_and_plays_on(path, tmp_path):
     assert bwk_gym.rollout(small_env(path.parent.name, horizon=20), agent).rounds > 0
 
 
+@pytest.mark.slow
 def test_an_experiment_file_and_its_result_folder_open(tmp_path):
     assert read_spec(STORED / "study.toml").seeds == [0, 1]
     folder = shutil.copytree(STORED / "results", tmp_path / "results")

@@ -62,6 +62,7 @@ def taught(name, has_features, reward_every, cost_every):
     return traits_of(agent).predict(obs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_features", [False, True])
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(("reward_every", "cost_every"), [(10, 1), (1, 10)])
@@ -77,6 +78,7 @@ def test_each_half_has_its_own_mean_and_its_own_doubt(name, has_features, reward
     assert (abs(np.log(np.sqrt(variances[:, 0] / counts) / textbook)) < np.log(2.5)).all()
 
 
+@pytest.mark.slow
 @every_case
 def test_two_halves_teach_what_the_whole_does(env_id, name, arguments):
     env = small_env(env_id, horizon=60)
@@ -95,6 +97,7 @@ def test_two_halves_teach_what_the_whole_does(env_id, name, arguments):
     assert (abs(found.means - means) <= (errors.max(axis=0) if has_trees else 0.05 * errors)).all()
 
 
+@pytest.mark.slow
 @every_case
 def test_an_agent_that_has_learnt_apart_is_saved_whole(env_id, name, arguments, tmp_path):
     env, agent = trained(env_id, name, arguments, 0.3)
@@ -105,6 +108,7 @@ def test_an_agent_that_has_learnt_apart_is_saved_whole(env_id, name, arguments, 
     assert data_equivalence(*(saving.snapshot(each) for each in agents))
 
 
+@pytest.mark.slow
 @every_case
 @pytest.mark.parametrize("share", [1, 0.3])
 def test_a_batch_is_predicted_as_its_rows_are_and_changes_nothing(env_id, name, arguments, share):

@@ -56,6 +56,7 @@ def test_a_known_table_of_features_is_learnt(name):
     assert next(regrets) < 0.15 * next(regrets)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1.7e9])
 def test_ppo_sees_a_timestamp_as_it_would_a_feature_of_size_1(scale):
     usual = share(Stamped(1), "ppo", episodes=3, n_steps=64)

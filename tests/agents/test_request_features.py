@@ -43,6 +43,7 @@ def test_a_ridge_for_each_arm_is_one_ridge_on_blocks():
     assert 3 * armwise.information == pytest.approx(whole.information)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", USERS_OF_FEATURES)
 def test_agents_learn_from_the_features(name):
     assert share(sides(1500), name, **USERS_OF_FEATURES[name]) > 0.7
@@ -62,6 +63,7 @@ def test_a_hundred_arms_and_features_need_no_block_matrix(name):
     assert FlatView(env).observation_space.shape[0] < 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AGENTS)
 def test_an_agent_goes_on_to_more_rows_with_another_budget(name):
     first = sides(350, where={"early": True}, budget_per_request=0.1)

@@ -4,11 +4,12 @@ import pandas as pd
 import pytest
 
 import bwk_gym
-from benchmarks.adversary import best_fixed_mix, turncoat
+from benchmarks.adversary import best_fixed_mix
 from bwk_agents.pacer import Planner
 from bwk_agents.rivals.hedge import Hedge
 from bwk_gym import Target
 from bwk_gym.experiments import run_study
+from bwk_gym.suite.variations import turncoat
 from bwk_gym.testing import check_agent
 from tests.envs.test_targets import PROBLEMS, Steady
 from tests.helpers import refused
@@ -26,6 +27,7 @@ def run(env, name, seed=0, **arguments):
     return bwk_gym.rollout(env, bwk_gym.make_agent(name, env, seed, **arguments), seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", GOALS)
 @pytest.mark.parametrize(
     ("name", "arguments", "miss", "regret"),
@@ -44,12 +46,14 @@ def test_it_meets_a_binding_target_near_the_optimum(goal, name, arguments, miss,
     assert result.regret < regret * result.optimum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PRICERS, "square-cbwk", "ppo-shared", "clairvoyant"])
 @pytest.mark.parametrize(("env_id", "rules"), [PROBLEMS[n] for n in (0, 2, 3, 5)])
 def test_it_keeps_the_contract_under_the_rules(name, env_id, rules):
     check_agent(name, gym.make(env_id, horizon=40, **rules))
 
 
+@pytest.mark.slow
 def test_pacer_routes_for_less_than_the_cheapest_mix(real_data):
     layout = {"reward": "score|{arm}", "cost": "cost|{arm}", "text": "prompt", "minimise": "cost"}
     path, floor = real_data / "routing/three-models.csv.gz", Target("reward", at_least=0.85)
@@ -65,6 +69,7 @@ def test_pacer_tries_other_arms_when_the_first_ruins_a_ratio():
     assert result.reward > 0.7 * result.optimum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [{}, {"budget": 0}, {"capacity": 5, "refill": 0.05}])
 def test_pacer_pulls_arms_that_earn_nothing_to_get_stock_back(rules):
     result = run(gym.make("BwK-Replenish-v0", horizon=4000, **rules), "pacer")
@@ -82,6 +87,7 @@ def test_an_agent_that_cannot_see_targets_says_so():
         bwk_gym.make_agent("pacer", env, planner=type("Mine", (Planner,), {"choose": lambda *_: 0}))
 
 
+@pytest.mark.slow
 def test_an_agent_that_misses_a_target_cannot_lead(tmp_path):
     """`random` earns most here, by giving the poor arm a third of the rounds where it needs 90%."""
     rules = {"rewards": [0.1, 1], "costs": [0.1, 0.1], "horizon": 500}
@@ -111,6 +117,7 @@ def test_an_agent_that_misses_a_target_cannot_lead(tmp_path):
     assert (tmp_path / "targets-1.png").exists()
 
 
+@pytest.mark.slow
 def test_the_least_spend_leads_and_tuning_keeps_to_the_target(tmp_path):
     rules = ARMS | {
         "horizon": 1500,
@@ -134,6 +141,7 @@ def test_the_least_spend_leads_and_tuning_keeps_to_the_target(tmp_path):
     assert board["minimised"][2] < board["minimised"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [None, "Ridge"])
 def test_square_cbwk_learns_where_arms_have_features(model):
     env = gym.make("BwK-LMMP-v0", horizon=1500)
@@ -150,6 +158,7 @@ def test_hedge_is_its_definition_written_out():
     np.testing.assert_allclose(hedge.weights(), weights / (weights.sum() + 1))
 
 
+@pytest.mark.slow
 def test_lagrange_bwk_is_not_fooled_where_a_stochastic_agent_is():
     env = turncoat(10_000, 0)
     ours, theirs = run(env, "lagrange-bwk"), run(env, "thompson-lp", confidence_scale=0.3)

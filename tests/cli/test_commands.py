@@ -13,6 +13,7 @@ from tests.helpers import ENV_IDS, wait_for
 pytestmark = pytest.mark.usefixtures("workspace", "no_plots")
 
 
+@pytest.mark.slow
 def test_list_and_describe(bwk):
     code, out, _ = bwk("list")
     assert code == 0
@@ -92,6 +93,7 @@ def test_bad_input_gets_one_line(bwk, arguments, message):
     assert message in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_continues_where_it_stopped(bwk, workspace, stop):
     command = "compare mine:Coins --agent mine:Fixed:log=.,held_from=3 --seeds 8 --out"

@@ -95,6 +95,7 @@ def test_refusals(arguments, complaint):
         offers(**arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WORLDS)
 def test_a_sound_log_brings_no_warning(name):
     assert WORLDS[name].log(0).cautions == ()
@@ -152,6 +153,7 @@ def test_the_model_finds_bends_and_products():
     assert np.sqrt(((predicted - truth) ** 2).mean()) < 0.12
 
 
+@pytest.mark.slow
 def test_the_real_logs_have_their_published_means(real_data):
     for arguments, means, places in (
         (HILLSTROM, {"No E-Mail": 0.1062, "Womens E-Mail": 0.1514, "Mens E-Mail": 0.1828}, 4),

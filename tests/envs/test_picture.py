@@ -5,6 +5,7 @@ import pytest
 from tests.helpers import ENV_IDS, refused, small_env
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_every_environment_draws_a_picture_that_follows_the_episode(env_id):
     env = small_env(env_id, render_mode="rgb_array")

@@ -71,6 +71,7 @@ GOALS = st.lists(
 )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), GOALS, st.booleans(), st.booleans())
@@ -197,6 +198,7 @@ def test_stock_refills_up_to_its_capacity_and_a_skipped_overdraft_ends_nothing()
     assert env.unwrapped.optimum() == pytest.approx((3 + 0.75 * 9) / 1.75)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "rules"), PROBLEMS)
 def test_batches_and_the_contract_follow_the_rules(env_id, rules):
     rules = rules | {"horizon": 60}

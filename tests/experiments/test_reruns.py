@@ -32,6 +32,7 @@ def earned(agent, force=False, **arguments):
     return table["expected_reward"].item(), table.attrs["reused"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "arguments"),
     [("best.zip", {"model": "best"}), ("v1.2.zip", {"model": "v1.2"}), ("w", {"weights": ["w"]})],
@@ -68,6 +69,7 @@ def test_a_helper_in_another_folder_counts(workspace, monkeypatch, where):
         assert earned("outer:Agent") == (expected, 0)
 
 
+@pytest.mark.slow
 def test_the_librarys_own_code_counts(workspace, monkeypatch):
     for package in (bwk_gym, bwk_agents):
         folder = Path(package.__file__).parent

@@ -117,6 +117,7 @@ def test_a_failing_run_stops_no_other(workspace):
     assert "no luck" in (workspace / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_results_even_if_one_dies():
     agents = [{"name": "one-phase"}, {"name": "mine:Fixed"}]
     alone = run("alone", agent=agents).drop(columns="seconds")
@@ -179,6 +180,7 @@ def test_a_bad_specification_is_refused_before_anything_is_written(workspace, sp
     assert not (workspace / "out").exists()
 
 
+@pytest.mark.slow
 def test_folders_that_must_not_be_written_to(workspace):
     (workspace / "results.csv").write_text("mine")
     with refused("did not write"):

@@ -225,6 +225,7 @@ def test_many_reports_do_what_single_ones_do(database, clock):
     audit(many)
 
 
+@pytest.mark.slow
 def test_a_month_of_nightly_batches_is_spent_evenly(warm, clock):
     shop, spent = warm(period="month", budget=9000, requests=6000), []
     for night in range(30):
@@ -237,6 +238,7 @@ def test_a_month_of_nightly_batches_is_spent_evenly(warm, clock):
     assert 250 < min(spent) <= max(spent) < 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [[3, 3, 3], [23.5, 21, 22], [0, 0.5, 0]])
 def test_a_nightly_burst_spends_its_budget_from_the_second_period(warm, clock, hours):
     clock.now += hours[0] * HOUR - 1 * bool(hours[0])

@@ -159,6 +159,7 @@ def own_server(postgres):
     shutil.rmtree(folder)
 
 
+@pytest.mark.slow
 def test_a_server_may_crash_and_return(own_server, clock):
     url = own_server("start")
     shop = create(url, clock, exploration=1)

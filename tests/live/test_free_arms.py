@@ -7,6 +7,7 @@ import bwk_gym
 from bwk_gym.live import Allocator
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["pacer", "thompson-lp"])
 @pytest.mark.parametrize("budget", [0, 0.5, 3])
 def test_a_free_arm_is_given_when_the_budget_is_spent(agent, budget, tmp_path):

@@ -106,6 +106,7 @@ def test_by_default_a_dear_arm_is_explored_within_the_pace():
     assert shares == pytest.approx([0.01, 0.01, 0.05 / 500])
 
 
+@pytest.mark.slow
 def test_the_log_can_be_judged_and_can_start_another_allocator(make, tmp_path, clock):
     shop = make(sample=CUSTOMERS, exploration=0.5, **AMPLE)
     best = {"north": "5 off", "south": "10 off"}
@@ -138,6 +139,7 @@ def test_a_warm_start_says_what_it_cannot_use(make):
         make(warm_start=past)
 
 
+@pytest.mark.slow
 def test_reservations_do_not_strand_the_budget(make, clock):
     shop, rng, due = make(budget=600, requests=3000, period="month"), np.random.default_rng(0), []
     for moment in APRIL + np.arange(3000) * DAY / 100:
@@ -173,6 +175,7 @@ def test_it_keeps_to_the_pace_before_any_feedback(make, clock):
     assert 50 <= shop.status().reserved[0] <= 130
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extreme",
     [
@@ -201,6 +204,7 @@ def test_the_shape_of_a_day_is_learnt():
     assert traffic.to_come(0.75, 300) == pytest.approx(300, rel=0.05)
 
 
+@pytest.mark.slow
 def test_it_routes_as_well_as_the_simulated_pacer(real_data):
     from benchmarks.pages.live import routed
     from bwk_gym.envs.recorded.table import TableEnv
@@ -214,6 +218,7 @@ def test_it_routes_as_well_as_the_simulated_pacer(real_data):
     assert used <= 1
 
 
+@pytest.mark.slow
 def test_dual_descent_spreads_its_budget_over_a_busy_day(path, clock):
     shop = create(path, clock, agent="dual-descent", period="day", budget=500, requests=200)
     for _ in range(800):

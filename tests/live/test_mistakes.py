@@ -220,6 +220,7 @@ def test_exist_ok_warns_of_other_features(make):
         make(sample=CUSTOMERS[["age"]], exist_ok=True)
 
 
+@pytest.mark.slow
 def test_drift_is_shown_and_a_refit_mends_it(database, clock):
     shop = create(database, clock, sample=CUSTOMERS, **AMPLE)
     idle = Allocator.open(database, clock=clock)

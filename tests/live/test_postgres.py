@@ -89,6 +89,7 @@ def pooled(own_database):
         yield url
 
 
+@pytest.mark.slow
 def test_workers_may_outnumber_a_transaction_pool(pooled, clock):
     before = sessions(pooled)
     shared = create(pooled, clock, budget=600, requests=200, exploration=0.5, **PATIENT)
@@ -123,6 +124,7 @@ def test_a_pool_is_left_as_it_was_found(pooled, clock):
     assert sessions(pooled) == before
 
 
+@pytest.mark.slow
 def test_workers_may_be_forked_without_python_knowing(database, clock, tmp_path):
     provided("BWK_UWSGI")
     shop = create(database, clock, budget=400, exploration=0.5, **PATIENT)

@@ -66,6 +66,7 @@ def test_a_cost_and_a_reward_may_come_apart_in_either_order(database, clock, exp
         shop.report(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["pacer", "thompson-lp", "dual-descent", "oco"])
 def test_without_a_fallback_every_request_is_served(make, agent):
     router = make(**ROUTER, budget=1000, requests=400, agent=agent)
@@ -116,6 +117,7 @@ def test_bounds_and_budgets_can_be_given_for_one_resource(make):
         shop.decide(most_cost={"a": 5})
 
 
+@pytest.mark.slow
 def test_each_team_is_paced_and_one_that_runs_out_touches_no_other(make, clock):
     limit = Limit(1500, resource="cost", per="team", exceptions={"poor": 600, "broke": 50})
     router = make(**ROUTER, budget=1e5, requests=900, period="day", limits=[limit])
@@ -202,6 +204,7 @@ def test_bad_aims_leave_no_file(make, path, match, arguments):
     assert not path.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [1.0, 0.2])
 def test_a_floor_is_met_at_little_cost(make, known):
     aims = {"targets": [Target("reward", at_least=0.7)], "minimise": "cost"}
@@ -213,6 +216,7 @@ def test_a_floor_is_met_at_little_cost(make, known):
     assert target["attained"] == pytest.approx(served["score"].mean(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_share_is_kept_by_single_decisions_and_by_batches(make):
     for name in ("single", "batch"):
         aims = {"targets": [Target(arm="small", at_least=0.3)], "name": name}
@@ -317,6 +321,7 @@ def test_every_limit_holds_whatever_happens(tmp_path_factory, steps, expired_rew
     assert ((log["arm"] == "large").groupby(log["decided_at"].dt.floor("h")).sum() <= 2).all()
 
 
+@pytest.mark.slow
 def test_a_month_of_real_prompts_with_a_tenth_of_the_scores(real_data):
     from benchmarks.live_jobs import router_month
 

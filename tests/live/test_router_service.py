@@ -111,6 +111,7 @@ def test_bad_input_is_refused_and_spends_nothing(start):
     assert router.status().decisions == 0
 
 
+@pytest.mark.slow
 def test_a_locked_database_asks_for_the_request_again(start, path):
     start()  # On a busy machine, making the tables may take longer than the short timeout.
     _, client = start(timeout=2)

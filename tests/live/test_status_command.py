@@ -91,6 +91,7 @@ def test_the_page_cannot_overwrite_the_database(make, path):
         run(path, "--page", path)
 
 
+@pytest.mark.slow
 def test_only_a_page_loads_matplotlib(make, path):
     make()
     code = f"""

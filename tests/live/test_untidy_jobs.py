@@ -25,6 +25,7 @@ def test_the_wait_for_the_launch_is_not_taken_for_low_traffic(make, clock):
     assert spent[1:] == pytest.approx([200] * 14, rel=0.2)
 
 
+@pytest.mark.slow
 def test_one_large_night_leaves_money_for_the_last(make, clock):
     shop = make(period="month", budget=6400, requests=3000)
     spent = nightly_spending(shop, clock, dict.fromkeys(range(30), 100) | {6: 300})

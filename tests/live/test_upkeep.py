@@ -28,6 +28,7 @@ def shop(database, clock):
     return create(database, clock, sample=CUSTOMERS, limits=limits, expire_after=9 * DAY, **rules)
 
 
+@pytest.mark.slow
 def test_a_part_of_the_log_is_that_part_of_the_whole(shop, clock, tmp_path):
     run_nights(shop, clock, 4, 1300)
     whole, file = shop.log(), tmp_path / "log.parquet"
@@ -47,6 +48,7 @@ def test_a_part_of_the_log_is_that_part_of_the_whole(shop, clock, tmp_path):
         shop.log("04/02/2024")
 
 
+@pytest.mark.slow
 def test_an_archive_takes_rows_away_and_leaves_the_books_and_the_agent(
     shop, database, clock, tmp_path, monkeypatch
 ):

@@ -99,6 +99,7 @@ def test_a_chance_stays_true_when_another_worker_takes_the_room_first(tmp_path, 
         assert shop.explain(decision.key)["chance"].tolist() == [0.5, 0.5, 0]
 
 
+@pytest.mark.slow
 def test_workers_race_for_the_last_units_while_some_are_killed(database, clock):
     limits = [Limit(150, resource="cost", per="team")]
     shop = create(database, clock, budget=400, exploration=1, limits=limits)
@@ -203,6 +204,7 @@ def test_an_agent_relearns_in_slices_while_the_old_one_serves(make, path, clock,
     assert (sizes[-1], shop._replica._learner.counts.sum()) == (4, 900)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["b", "B", "a b; --", "é" * 200])
 def test_one_database_holds_many_allocators(database, clock, name):
     create(database, clock, name="b_books", budget=1).decide(key="same")

@@ -93,6 +93,7 @@ def test_trees_hardly_count_where_a_line_is_right():
     assert agent.beliefs.model.mix.weights[0, 0] > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model"),
     [
@@ -135,6 +136,7 @@ def test_a_file_opens_into_a_forest_of_another_size(tmp_path, monkeypatch):
     assert np.mean(rewards) > 0.58  # A line earns 0.5, with a standard error under 0.02.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pacer", "thompson-lp", "dual-descent"])
 def test_any_regressor_can_be_the_model(name):
     assert earned(checkers(700), name, model=KNeighborsRegressor(10)) > 0.58
@@ -153,6 +155,7 @@ def test_a_model_that_cannot_work_is_refused(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_trees_learn_live_and_outlast_a_restart(tmp_path):
     rng = np.random.default_rng(0)
     people = pd.DataFrame(rng.standard_normal((1300, 2)), columns=["x", "y"])

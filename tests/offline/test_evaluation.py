@@ -48,6 +48,7 @@ def test_clustered_intervals_match_statsmodels():
         assert np.ptp(estimate.reward_interval) == pytest.approx(np.ptp(fit.conf_int()), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "world",

@@ -61,6 +61,7 @@ def test_three_thresholds_are_found(boxed):
     assert boxed.point(0.1)["low"] < 0.15 * gain(boxed, in_box) < boxed.point(0.1)["high"]
 
 
+@pytest.mark.slow
 def test_thresholds_are_found_for_one_arm_among_several():
     plan = offline.fit_plan(
         log_of(in_box, 8000, ["age", "income", "region"], ("none", "offer", "b", "c"))
@@ -68,6 +69,7 @@ def test_thresholds_are_found_for_one_arm_among_several():
     assert gain(plan, in_box) > 0.85
 
 
+@pytest.mark.slow
 def test_the_order_of_the_features_changes_nothing():
     def product(table):
         return table["noise 12"] * table["noise 13"]
@@ -127,6 +129,7 @@ def test_a_rule_owns_up_where_its_conditions_may_be_chance():
     assert "may be chance" in rule.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -158,6 +161,7 @@ def test_a_users_regressor_is_the_model_and_is_saved_if_it_is_a_line_or_trees(mo
     np.testing.assert_allclose(plan.predict(fresh)["gain|offer"], offer - none, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_thresholds_on_real_features(real_data):
     case = made_up_effects.case("charitable", "three thresholds", 5000, seed=0)
     plan = offline.fit_plan(offline.read_log(case.log, **case.arguments))
@@ -172,6 +176,7 @@ def rule_for(x, works, budget=0.25, **arguments):
     return offline.fit_plan(offline.read_log(log, **arguments), budget).rule()
 
 
+@pytest.mark.slow
 def test_a_rule_says_only_what_matters_in_a_managers_words():
     rng = np.random.default_rng(1)
     works, codes = rng.random(4000) < 0.3, rng.integers(200, size=4000)
@@ -192,6 +197,7 @@ def test_a_rule_keeps_the_budget_where_costs_are_paid_on_success():
     assert 0.64 * group.share * group.chance == pytest.approx(0.05, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_budget_in_other_proportions_is_not_given_the_curves_figures_in_silence():
     log = {"arm": ["none", "mail", "call"] * 40, "reward": [0, 1, 2, 1, 2, 3] * 20}
     costs = {"dollars": {"mail": 1, "call": 2}, "calls": {"mail": 0, "call": 1}}

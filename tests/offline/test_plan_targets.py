@@ -35,6 +35,7 @@ def plan():
     return offline.fit_plan(log_of())
 
 
+@pytest.mark.slow
 def test_a_ratio_cuts_the_budget_to_what_still_returns_it(tmp_path):
     """Mailing the best share s returns 4 − 2s for each 1, so a return of 3 allows a half."""
     offline.fit_plan(log_of(), 1, targets=Target("reward", at_least=3, per="cost")).save(
@@ -58,6 +59,7 @@ def test_a_floor_on_the_mean_reward_counts_the_controls_own():
         plan.assign(people(1000, 9), 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("targeted", [True, False])
 def test_shares_are_kept_at_the_least_loss(targeted):
     shares = [Target(arm="call", at_least=0.1), Target(arm="none", at_least=0.6)]
@@ -138,6 +140,7 @@ def test_the_best_budget_has_the_most_profit_at_the_least_return(plan, value, le
     assert str(best).startswith("Ask for 0.")
 
 
+@pytest.mark.slow
 def test_it_asks_for_nothing_where_no_gain_is_shown_or_none_pays(plan):
     assert "no budget with a clear gain" in plan.best_budget(0.2).text
     for seed in range(4):
@@ -146,6 +149,7 @@ def test_it_asks_for_nothing_where_no_gain_is_shown_or_none_pays(plan):
         assert best.text == "Ask for nothing: the log shows no clear gain at any budget."
 
 
+@pytest.mark.slow
 def test_the_command_offers_the_same(tmp_path):
     frame_of().to_csv(tmp_path / "log.csv", index=False)
     fresh = people(1000, 9).assign(out=["yes", "no"] * 500)

@@ -67,12 +67,14 @@ def test_the_curve_tells_what_the_plan_gains_on_new_people(campaign):
     assert "Targeting helps" in plan.summary()
 
 
+@pytest.mark.slow
 def test_a_log_without_an_effect_promises_nothing():
     plans = [offline.fit_plan(World(rows=900, effect=0).log(seed), 0.5) for seed in range(10)]
     assert sum("no clear gain" in plan.summary() for plan in plans) >= 9
     assert sum(plan.verdict() != "helps" for plan in plans) >= 9
 
 
+@pytest.mark.slow
 def test_features_that_identify_a_cluster_do_not_leak():
     rng = np.random.default_rng(0)
     homes = pd.DataFrame(rng.standard_normal((120, 30))).add_prefix("x")
@@ -82,6 +84,7 @@ def test_features_that_identify_a_cluster_do_not_leak():
     assert (offline.fit_plan(log).curve[["low", "lift_low"]] <= 0).all(axis=None)
 
 
+@pytest.mark.slow
 def test_costs_paid_on_success_are_kept_on_average():
     world = World(rows=6000, is_paid_on_success=True)
     people = world.people(np.random.default_rng(1), 5000)
@@ -91,6 +94,7 @@ def test_costs_paid_on_success_are_kept_on_average():
     assert 1200 < low < world.costs(people)[range(5000), assigned.astype(int)].sum() < high < 1800
 
 
+@pytest.mark.slow
 def test_several_resources():
     world = World(rows=1500, effect=2)
     cost = {"cash": {1: 1, 2: 2}, "calls": {1: 0, 2: 1}}
@@ -172,6 +176,7 @@ def test_a_plan_of_format_1_still_assigns_as_it_did():
     assert assigned.attrs["spend_interval"] == pytest.approx(expected["spend_interval"])
 
 
+@pytest.mark.slow
 def test_hillstrom_has_visits_to_target_but_no_spend(real_data):
     visits, spend = (
         offline.fit_plan(read(HILLSTROM | {"reward": r}), 0.1) for r in ("visit", "spend")

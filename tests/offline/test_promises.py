@@ -37,6 +37,7 @@ def written():
     return pd.read_csv("out/assignments.csv", dtype=str)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("workspace")
 @pytest.mark.parametrize(
     "name", ["codes_customers_zeros_lost.csv", "postcodes_formatted.xlsx", "ids_formatted.xlsx"]
@@ -105,6 +106,7 @@ def test_the_arguments_of_environments_are_matched_by_their_index():
     assert env.unwrapped.problem.class_probs == pytest.approx([1 / 6, 2 / 6, 3 / 6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "features", "cause"),
     [
@@ -125,6 +127,7 @@ def test_the_summary_and_the_report_lead_with_a_doubt(name, features, cause, bwk
     assert "<strong>Do not rely" in (workspace / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_product_that_chose_the_arm_is_seen_and_luck_is_not():
     def doubted(chance, **arguments):
@@ -165,6 +168,7 @@ def test_estimated_propensities_allow_for_a_ramp():
     assert low < 0 < high
 
 
+@pytest.mark.slow
 def test_arms_that_do_not_overlap_are_doubted():
     with pytest.warns(UserWarning, match="do not overlap"):
         log = read(made_log(0, lambda x: x[2] > 0), features=list("abcd"), propensity="estimate")
@@ -175,6 +179,7 @@ def test_a_column_called_estimate_is_still_a_column():
     assert set(read(made_log(0).assign(estimate=0.5), propensity="estimate").propensities) == {0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("effect", "n", "verdict", "said"),
     [

@@ -36,6 +36,7 @@ def by_highs(c, a, b):
     return ("optimal", -result.fun) if result.success else ("unbounded", np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "tied", "degenerate", "zero budget", "signed"])
 @settings(max_examples=100)
 @given(seed=seeds, spread=st.sampled_from([0, 9]))

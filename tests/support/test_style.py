@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 
 from bwk_gym.agent import agent_names
 from bwk_gym.support.style import agent_styles, band, export, finish, panels
@@ -38,6 +39,7 @@ def test_the_plain_agent_is_solid_and_its_variants_are_not():
     assert [style["linestyle"] for style in styles.values()] == ["--", "-", ":"]
 
 
+@pytest.mark.slow
 def test_a_pdf_has_truetype_fonts_and_the_same_bytes_each_time():
     figure, (axes,) = panels(1)
     band(axes, np.arange(1, 40), np.arange(1, 40), 1, "δ 模型", **agent_styles(["a"])["a"])

@@ -76,6 +76,7 @@ def both(env_id, count, mode=MODES[0], **arguments):
     return bwk_gym.make_vec(env_id, count, autoreset_mode=mode, **arguments), theirs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_every_environment_plays_as_in_gymnasium(env_id, mode):
@@ -119,6 +120,7 @@ def test_a_users_own_class_plays_as_in_gymnasium(mode, count, seed, arguments):
     assert_same_play(ours, theirs, seed, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_lanes_of_other_instances_have_each_its_own_flat_view(env_id):
     arguments, mode = small_env(env_id, 12).spec.kwargs, AutoresetMode.SAME_STEP

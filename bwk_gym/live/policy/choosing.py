@@ -84,7 +84,11 @@ class Request:
         arm, chances = None, [0.0] * len(codes)
         if offered:
             obs["action_mask"][: learner.n_arms] = [not code for code in codes[: learner.n_arms]]
-            favourite = None if reasons.HELD_OUT in codes else learner.choose(obs, pacing.awaited(books, offered))
+            favourite = (
+                None
+                if reasons.HELD_OUT in codes
+                else learner.choose(obs, pacing.awaited(books, offered))
+            )
             arm = exploring.draw(
                 self._last_resort(costs) if favourite is None else favourite,
                 learner.exploration(costs, pace),

@@ -152,6 +152,7 @@ def test_sw_ucb_remembers_exactly_its_window(window, remembered):
     assert agent.bounds.sums[:, 0].sum() == pytest.approx(rewards.sum() * SERIES.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [a for a in agent_names() if not unmet_need(a, make().unwrapped.problem)]
 )

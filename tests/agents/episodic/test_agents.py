@@ -47,6 +47,7 @@ def test_mimic_opt_dp_matches_a_literal_transcription(unlabelled):
     np.testing.assert_allclose(agent._optimistic_values(), U)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mimic-opt-dp", "square-cbwk", "logistic-ucb"])
 @pytest.mark.parametrize("kind", ["Pricing", "Auction"])
 def test_learns_across_episodes(name, kind):

@@ -211,6 +211,7 @@ def test_ignoring_a_budget_costs():
     assert result.curves.pulls[-1].argmax() == 0
 
 
+@pytest.mark.slow
 def test_the_ridge_estimate_does_not_drift_over_two_million_updates():
     rng, ridge = np.random.default_rng(0), Ridge(65, 1)
     # Like a network's features: never negative, strongly related, and some always 0.

@@ -14,6 +14,7 @@ def share_of_papers_benchmark(env, **arguments):
     return result.expected_reward / env.unwrapped.static_optimum()
 
 
+@pytest.mark.slow
 def test_only_the_lp_across_classes_saves_for_the_better_class():
     env = gym.make("BwK-LMMP-v0", instance="two-classes", horizon=20_000)
     assert env.unwrapped.static_optimum() == pytest.approx(5000)
@@ -22,6 +23,7 @@ def test_only_the_lp_across_classes_saves_for_the_better_class():
     assert share_of_papers_benchmark(env, across_classes=True) > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restock", [None, {1000: 150, 3000: 250}])
 def test_it_nears_the_papers_benchmark_on_random_instances(restock):
     budget = 100 if restock else 500

@@ -14,6 +14,7 @@ from tests.agents.lmmp.literal_amf import LiteralAMF
 from tests.helpers import play, refused, share
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "gamma", "scale", "estimate"),
     [

@@ -11,6 +11,7 @@ from tests.helpers import ENV_IDS, play, refused, share, small_env
 BIASED = {"budget": 10_000, "forecaster": "perfect"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "arguments", "least"),
     [
@@ -29,11 +30,13 @@ def test_it_comes_close_to_the_optimum(env_id, arguments, least):
     assert np.mean([share(env, "pacer") for env in envs]) > least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["BwK-Auction-v0", "BwK-Pricing-v0"])
 def test_it_learns_offers_across_episodes(env_id):
     assert share(gym.make(env_id), "pacer", episodes=200) > 0.95
 
 
+@pytest.mark.slow
 def test_first_price_bids_beat_the_published_rules():
     env = gym.make("BwK-AdLog-v0", payment="first")
     rivals = [share(env, name, episodes=5) for name in ("linear-bid", "max-ecpc")]
@@ -64,6 +67,7 @@ def test_a_resource_with_no_budget_leaves_the_other_arms_open():
     assert share(gym.make("BwK-Stochastic-v0", **arms), "pacer") > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_any_two_parts_play_together_or_say_why_not(env_id):
     env = small_env(env_id, horizon=30, **({"max_bid": 20} if "AdLog" in env_id else {}))
@@ -99,6 +103,7 @@ def test_users_can_bring_either_part():
     assert share(env, "pacer", belief=Told, planner=Greedy) < 0.5
 
 
+@pytest.mark.slow
 def test_ipinyou_under_the_published_protocol(real_data):
     env = gym.make("BwK-AdLog-v0", path=real_data / "ipinyou/campaign-2997.txt.gz", budget=1969)
     assert bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env), 0, 157).expected_reward > 160

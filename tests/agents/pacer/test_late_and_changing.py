@@ -12,6 +12,7 @@ def mean_share(env_id, delay=0, **arguments):
     return np.mean([result.expected_reward / result.optimum for result in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "delay", "least"),
     [
@@ -24,6 +25,7 @@ def test_late_feedback_costs_little(env_id, delay, least):
     assert mean_share(env_id, delay) > least
 
 
+@pytest.mark.slow
 def test_chance_among_many_resources_is_not_taken_for_a_change():
     assert mean_share("BwK-Stochastic-v0", n_resources=50) > 0.975
 

@@ -33,6 +33,7 @@ def test_on_one_resource_the_decomposition_is_the_exact_programme():
     assert values[0, 0, 9] == pytest.approx(exact_value(fares, usage, probs, [9]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 0.37])
 def test_on_a_small_network_it_earns_nearly_the_exact_optimum(unit):
     fares = np.array([10, 12, 9, 60, 45, 100])

@@ -26,6 +26,7 @@ def test_features_pay_where_arms_have_specialities():
     assert of_best_mix(env) > 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [1e-4, 3e-4, 1e-3])
 def test_costs_that_differ_500_fold_end_no_episode(pace):
     rng = np.random.default_rng(1)
@@ -54,6 +55,7 @@ def test_the_units_of_rewards_and_costs_do_not_matter():
     assert share(one, "pacer") == pytest.approx(share(other, "pacer"), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_units_of_linear_features_do_not_matter():
     truth, shares = random_instance(0, 3, 10, 5, 3), []
     for units in (np.ones(5), np.array([1, 60, 1e5, 1e-7, 1])):
@@ -68,6 +70,7 @@ def test_the_units_of_linear_features_do_not_matter():
     assert shares[1] == pytest.approx(shares[0], abs=0.003)
 
 
+@pytest.mark.slow
 def test_the_published_routing_protocol(real_data):
     arguments = {"reward": "score|{arm}", "cost": "cost|{arm}", "text": "prompt"}
     arguments |= {"path": real_data / "routing/three-models.csv.gz", "budget_per_request": 2.345e-4}

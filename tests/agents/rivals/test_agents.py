@@ -15,6 +15,7 @@ from tests.helpers import play, share
 RIVALS = ["thompson-lp", "dual-descent"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIVALS)
 @pytest.mark.parametrize("env_id", ["BwK-Stochastic-v0", "BwK-LMMP-v0"])
 def test_each_earns_nine_tenths_of_the_optimum_untuned(env_id, name):
@@ -79,6 +80,7 @@ def test_a_dear_arm_does_not_drain_the_budget_of_a_table(name):
     assert result.reward > 0.8 * table["score|cheap"].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIVALS)
 @pytest.mark.parametrize(
     ("env_id", "episodes", "least"),

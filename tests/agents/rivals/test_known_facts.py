@@ -36,6 +36,7 @@ class Workshop(BudgetEnv):
         return Mixture(self.plan.x, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIVALS)
 @pytest.mark.parametrize("budget", [10, 500])
 def test_each_lives_on_stock_that_arms_give_back(name, budget):

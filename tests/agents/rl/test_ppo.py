@@ -46,6 +46,7 @@ def test_pretraining_helps_is_labelled_and_leaves_the_environment_alone(name):
     assert share(env, name) < 0.5
 
 
+@pytest.mark.slow
 def test_the_lagrangian_learns_to_prefer_the_thrifty_arm():
     env = gym.make("BwK-Stochastic-v0", rewards=[0.9, 0.6], costs=[[1.0], [0.2]], horizon=1500)
     assert share(env, "ppo-lagrangian", pretrain_steps=10_000, n_steps=48) > 0.75

@@ -23,6 +23,7 @@ def two_arms(horizon):
     return gym.make("BwK-Stochastic-v0", rewards=[0.9, 0.6], costs=[[1], [0.25]], horizon=horizon)
 
 
+@pytest.mark.slow
 def test_learns_online_even_from_late_feedback():
     env = gym.make("BwK-LMMP-v0", horizon=2000)
     agent = bwk_gym.make_agent("ppo-shared", env, n_steps=64)
@@ -87,6 +88,7 @@ def test_the_quick_paths_agree_with_the_librarys_distribution(kind):
     torch.testing.assert_close(ours, policy.get_distribution(views).distribution.probs)
 
 
+@pytest.mark.slow
 def test_the_example_learns_and_its_file_plays(tmp_path):
     env = gym.make("BwK-LMMP-v0", horizon=300)
     new_model(env).learn(30_000).save(tmp_path / "model.zip")

@@ -75,6 +75,7 @@ def test_phase_one_makes_the_same_findings_as_algorithm_1_written_out():
     assert {step[1] for step in play(env, agent, obs, 200)[0]} == {0, 1, 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_at_a_quarter_of_the_radius_phase_one_finds_the_optimal_arms_and_slack_resources(seed):
     env = make(instance="worked", horizon=200_000)

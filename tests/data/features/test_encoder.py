@@ -18,6 +18,7 @@ def encoded(columns, other=None, **arguments):
     return pd.DataFrame(features, columns=encoder.feature_names)
 
 
+@pytest.mark.slow
 @given(st.sampled_from([1e-12, 1.8, 1e15]), st.sampled_from([0, -32, 1e3]), st.integers(0, 99))
 def test_units_and_origins_do_not_matter(unit, origin, seed):
     rng = np.random.default_rng(seed)

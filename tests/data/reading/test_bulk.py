@@ -17,6 +17,7 @@ LONG = "a,b,remark\n" + "".join(f"{i % 7},{i % 5}.5,ok\n" for i in range(120))
 TEXT = st.text('ab ,;|\t"\né', max_size=8)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(TEXT, st.sampled_from(["whole", "short", "blank"])), max_size=12),
     st.sampled_from(",;\t"),

@@ -120,6 +120,7 @@ def test_the_seasonal_forecaster_is_exact_on_a_cycle(period):
     assert extrapolation.mean(series[:32], 137) < 0.95 * series.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one-phase", "ucb-lp", "primal-dual", "sw-ucb", "oa-ucb"])
 def test_without_real_advice_not_even_tight_bounds_do_well_on_both_instances_of_b1(name):
     regrets = []

@@ -56,6 +56,7 @@ def test_the_optimum_is_the_best_of_all_policies(seed, budget):
     assert env.optimum() == pytest.approx(max(value(policy, 0, budget) for policy in policies))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "arguments"),
     [

@@ -114,6 +114,7 @@ def test_bad_arguments_are_refused(frame, arguments, message):
         make(frame, **arguments)
 
 
+@pytest.mark.slow
 def test_jester(real_data):
     env = gym.make("BwK-Ratings-v0", path=real_data / "jester" / "jester-40.csv.gz")
     assert env.unwrapped.problem.budget.tolist() == [312.5] * 8

@@ -67,6 +67,7 @@ def test_columns_are_found_by_name():
         make(frame.assign(Click=0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "published"),
     [("max-ecpc", [48, 14_752, 307_751]), ("linear-bid", [71, 32_208, 203_610])],

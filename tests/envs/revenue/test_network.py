@@ -80,6 +80,7 @@ def test_dlp_keeps_seats_for_a_high_fare_until_it_solves_again():
     assert agent.act(obs | {"rounds_left": np.array([2.0])}) == 0
 
 
+@pytest.mark.slow
 def test_the_twelve_published_problems(real_data):
     for row in pd.read_csv(real_data / "airline" / "published.csv").itertuples():
         env = make(path=real_data / "airline" / f"{row.instance}.txt")

@@ -35,6 +35,7 @@ def cluster(tmp_path_factory, monkeypatch):
             process.wait()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_plots")
 def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluster):
     from distributed import Client
@@ -71,6 +72,7 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(workspace, cluste
     pd.testing.assert_frame_equal(far.drop(columns="seconds"), near.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_plots")
 def test_a_lost_scheduler_gets_one_line_and_keeps_finished_runs(workspace, cluster):
     address, (scheduler, *_) = cluster

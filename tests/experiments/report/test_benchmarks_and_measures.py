@@ -52,6 +52,7 @@ def test_measures_are_shown_and_displace_nothing(workspace):
         assert "<b>" not in text
 
 
+@pytest.mark.slow
 def test_a_sweep_ties_the_budget_to_the_horizon_and_fits_its_exponent(workspace):
     env = {"id": "BwK-LMMP-v0", "set": {"instance": "two-classes", "budget": "T^0.75"}}
     env["grid"] = {"horizon": [256, 1296, 4096]}
@@ -64,6 +65,7 @@ def test_a_sweep_ties_the_budget_to_the_horizon_and_fits_its_exponent(workspace)
     assert f"random: {fit.exponent:.2f} (" in (workspace / "out/figures.tex").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [5, 20])
 def test_the_interval_of_an_exponent_covers_the_truth(n):
     rng, x = np.random.default_rng(0), np.array([100, 400, 1600])
@@ -93,6 +95,7 @@ def test_bad_input_is_refused(arguments, more, message, workspace):
         run_study(study({"id": "BwK-LMMP-v0", "set": arguments}, **more), "out", progress=False)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_plots")
 def test_a_least_spend_is_never_set_against_a_reward(workspace):
     goal = {"minimise": 0, "targets": [{"outcome": "reward", "at_least": 0.05}]}

@@ -38,6 +38,7 @@ def test_running_moments():
     np.testing.assert_allclose(moments.margin, [half_width(column) for column in values.T])
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_page_stands_alone(workspace):
     names = ["<script>alert(1)</script>", "=1+1", r"_a $\bad{$ & 50%"]
     pd.DataFrame({"name": names, "reward": 0.5, names[2]: 0.5}).to_csv("arms.csv", index=False)
