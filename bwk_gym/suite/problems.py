@@ -228,7 +228,6 @@ _ADDED = {
         "Two arms for 5,000 rounds; one pays nothing at first, and is best from then on",
         f"{_VARIATIONS}:turncoat",
         {"horizon": 5000},
-        tune_on={"instance_seed": 1000},  # Trials have other instances, and so other rows.
     ),
     "formulas": _scored(
         "One of 5 solvers for each of 968 quantified Boolean formulas",

@@ -55,6 +55,19 @@ def test_an_agent_prepared_on_the_reported_rows_is_marked(workspace):
 
 
 @pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(("instances", "is_marked"), [([1], False), ([1, 2, 4], True)])
+def test_the_instances_of_trials_are_set_against_all_that_are_reported(instances, is_marked):
+    """Each instance plays a quarter of the file, and the one trial has the first quarter."""
+    log = {"env": "BwK-AdLog-v0", "file": "log.csv", "rows": [0, 40], "stretch": 10, "max_bid": 9}
+    study = {"env": [{"id": "bwk_gym.suite.variations:excerpt", "set": log}], "agent": [TUNED]}
+    study |= {"seeds": 1, "instance_seeds": instances, "tuning": {"seeds": 1}}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* tuned on the reported rows")
+        table = run_study(study, "out", progress=False)
+    assert table["privilege"].str.contains("reported rows").all() == is_marked
+
+
+@pytest.mark.usefixtures("no_plots")
 @pytest.mark.parametrize("kind", ["AdLog", "Ratings"])
 def test_generated_rows_are_met_in_pretraining_but_not_in_meta_training(kind):
     env = {"id": f"BwK-{kind}-v0", "set": {"horizon": 16}}

@@ -103,3 +103,18 @@ def test_a_common_row_is_not_taken_for_a_shared_record():
     times = np.where(rng.random((1000, 1)) < 0.25, 3600, rng.random((1000, 12)))
     assert not share_rows(times[:400], times[400:])
     assert share_rows(times[:450], times[400:])
+    assert share_rows(rng.permutation(times[:450]), times[400:])
+
+
+def test_records_that_all_stand_twice_are_still_recognised():
+    rows = np.repeat(np.random.default_rng(0).random((500, 4)), 2, axis=0)
+    assert share_rows(rows[:600], rows[450:])
+    assert not share_rows(rows[:500], rows[500:])
+
+
+@pytest.mark.parametrize("size", [10, 40, 500])
+@pytest.mark.parametrize("levels", [30, 300, 3000])
+def test_columns_that_go_together_bring_no_false_alarm(size, levels):
+    for seed in range(10):
+        rows = np.random.default_rng(seed).integers(levels, size=(2 * size, 1)) * np.ones(12)
+        assert not share_rows(rows[:size], rows[size:])

@@ -3,18 +3,21 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from bwk_gym.envs.base import budget_env
 from bwk_gym.experiments.leaks import share_rows
 from bwk_gym.experiments.planning import Cell
 from bwk_gym.experiments.runs import Run, make_env
 from bwk_gym.experiments.sources import Recipe
-from bwk_gym.experiments.spec import Spec, Variant
+from bwk_gym.experiments.spec import Spec
 from bwk_gym.experiments.store import Store
 from bwk_gym.experiments.tuning.search import candidates
+from bwk_gym.support.aliases import Array
 
 _FIRST_TUNING_SEED = 1_000_000
 _MISSED = -1e9
@@ -28,8 +31,8 @@ def tune(
     reported = {*spec.seeds, *(spec.instance_seeds or ())}
     unused = (seed for seed in itertools.count(_FIRST_TUNING_SEED) if seed not in reported)
     seeds = list(itertools.islice(unused, spec.tuning["seeds"]))
-    settings = {cell.setting.label: cell.setting for cell in cells if _space(cell)}
-    grounds = {label: _tuning_ground(spec, setting) for label, setting in settings.items()}
+    by_setting = {cell.setting.label: cell for cell in cells if _space(cell)}
+    grounds = {label: _tuning_ground(spec, cell, seeds) for label, cell in by_setting.items()}
     trials: list[list[_Trial]] = []
     for index, cell in enumerate(cells := list(cells)):
         trials.append([])
@@ -63,16 +66,26 @@ def _space(cell: Cell) -> dict[str, Any]:
     return dict(cell.entrant.block.get("tune", {}))
 
 
-def _tuning_ground(spec: Spec, setting: Variant) -> tuple[Recipe, bool]:
+def _tuning_ground(spec: Spec, cell: Cell, seeds: list[int]) -> tuple[Recipe, bool]:
     """The environment to tune on, and whether it replays rows that are reported too."""
-    reported = budget_env(make_env(spec.recipe(setting), None)).replayed_rows()
-    env = spec.recipe(setting, **setting.block.get("tune_on", {}))
+    reported = _replayed(cell.pairing.env, cell.instance_seeds(spec))
+    env = spec.recipe(cell.setting, **cell.setting.block.get("tune_on", {}))
     for choice in (env, replace(env, unreported=True)):
-        if reported is None or not share_rows(
-            reported, budget_env(make_env(choice, None)).replayed_rows()
-        ):
+        tried = _replayed(choice, seeds if cell.has_instances else [None]) if reported else []
+        if not any(share_rows(*pair) for pair in itertools.product(reported, tried)):
             return choice, False
     return env, True
+
+
+def _replayed(env: Recipe, instances: Sequence[int | None]) -> list[Array]:
+    """Each instance's rows. Where the first two have the same, so have all, as in one file."""
+    tables: list[Array] = []
+    for instance in instances:
+        rows = budget_env(make_env(env, instance)).replayed_rows()
+        if rows is None or (len(tables) == 1 and np.array_equal(rows, tables[0], equal_nan=True)):
+            break
+        tables.append(rows)
+    return tables
 
 
 def _trials(spec: Spec, cell: Cell, env: Recipe, seeds: list[int]) -> list[_Trial]:
