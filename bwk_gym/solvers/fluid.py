@@ -93,11 +93,16 @@ def solve_periods(
         sizes[sizes == 0] = 1.0
         penalties = _SHORTFALL_PRICE * sizes[0] / sizes[1 + floors % n_resources]
         dust = 1e-12 * sizes[0] * ends[-1]
+    # The compiled simplex needs a feasible start, or the far slower HiGHS takes over. The first
+    # covers each negative limit with its shortfall, and each master's answer starts the next.
+    basis = len(floors) + np.arange(len(limits))
+    basis[floors] = np.arange(len(floors))
 
     for iteration in range(_MOST_ITERATIONS):
         # A unit spent in one period counts against its own limit and all later ones.
         period_prices = from_then_on.T @ duals
         bound = float(np.vdot(duals, supply))
+        basis[basis >= len(columns)] += n_periods  # New columns go before shortfalls and slacks.
         for period, price in enumerate(period_prices):
             total = lengths[period] * greedy_mean(sample.outcomes, sample.weights, price)
             bound += total[0] - total[1:] @ price
@@ -111,15 +116,19 @@ def solve_periods(
             upper_bound, best_duals = bound, duals
 
         values = np.append([total[0] for total in totals], -penalties)
-        master = solve_lp(values, np.vstack([*columns, shortfalls]).T, limits)
-        if upper_bound - master.value <= tolerance * abs(master.value) + dust:
+        matrix = np.vstack([*columns, shortfalls]).T
+        master = solve_lp(values, matrix, limits, basis if len(floors) else None)
+        basis = master.basis
+        proposed = master.prices[: n_periods * n_resources].reshape(supply.shape)
+        queried, duals = duals, _SMOOTHING * best_duals + (1 - _SMOOTHING) * proposed
+        # Each query either finds a new column or narrows the gap, so only rounding repeats one.
+        is_stalled = (abs(duals - queried) <= 1e-13 * queried).all()
+        if is_stalled or upper_bound - master.value <= tolerance * abs(master.value) + dust:
             used = np.flatnonzero(master.x[: len(columns)])
             shares = master.x[used] * (used % n_periods == np.arange(n_periods)[:, None])
             shadow_prices = from_then_on.T @ best_duals
             mixed = shares @ np.array(totals)[used]
             return FluidPlan(ends, supply, mixed, shadow_prices, np.array(prices)[used], shares)
-        proposed = master.prices[: n_periods * n_resources].reshape(supply.shape)
-        duals = _SMOOTHING * best_duals + (1 - _SMOOTHING) * proposed
     raise ArithmeticError("The fluid LP did not converge; use fewer resources or deliveries.")
 
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from bwk_gym.solvers.fluid import Sample, solve_fluid
+from bwk_gym.solvers import lp
+from bwk_gym.solvers.fluid import Sample, solve_fluid, solve_periods
 
 
 def written_out(sample, ends, supply):
@@ -31,3 +32,21 @@ def test_column_generation_matches_the_written_out_lp(seed, n_arms, n_resources,
     plan = solve_fluid(sample, ends, supply, tolerance=1e-9)
     assert plan.value == pytest.approx(written_out(sample, ends, supply), rel=1e-6, abs=1e-8)
     assert (plan.shares.sum(axis=1) <= 1 + 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_floors_are_kept_by_the_compiled_simplex(seed, monkeypatch):
+    """HiGHS would take a hundred times as long."""
+    monkeypatch.delattr(lp, "_solve_with_highs")
+    outcomes = np.random.default_rng(seed).uniform(-1, 1, (30, 4, 4)) * [1, 1e3, 1, 1e-3]
+    sample, ends = Sample(outcomes, np.full(30, 1 / 30)), np.array([10, 40])
+    supply = np.array([[1e3, 10, 1], [2e3, -6, -4e-3]])
+    plan = solve_periods(sample, ends, supply, tolerance=1e-9)
+    assert plan.value == pytest.approx(written_out(sample, ends, supply), rel=1e-6)
+
+
+def test_it_stops_where_rounding_keeps_the_bound_from_meeting_the_value():
+    outcomes = np.random.default_rng(0).uniform(-1, 1, (30, 4, 3))
+    problem = Sample(outcomes, np.full(30, 1 / 30)), np.array([40]), np.array([[2.0, -6.0]])
+    out_of_reach = -1e-6
+    assert solve_periods(*problem, out_of_reach).value == pytest.approx(written_out(*problem))
