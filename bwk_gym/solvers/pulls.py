@@ -16,7 +16,7 @@ from bwk_gym.support.compiled import light_kernel
 class Programme(NamedTuple):
     objective: Array
     matrix: Array
-    limits: Array  # The budgets, then the rounds
+    limits: Array  # The budgets, the rounds, and then any deficits
     basis: Indices
     pulls: Array
     prices: Array
@@ -25,10 +25,12 @@ class Programme(NamedTuple):
 class PullPlanner:
     """Maximises reward within each budget and the rounds, starting from its last solution.
 
-    It reuses its arrays: `pulls` and `prices` hold the latest solution, with time's price last.
+    It reuses its arrays: `pulls` and `prices` hold the latest solution. Time's price follows those
+    of the resources.
 
     If it `is_elastic`, a limit may be negative, and is then kept as nearly as can be. The simplex
     needs limits of 0 or more, so each gets a variable that is paid well for covering the deficit.
+    Those variables come last in `pulls`, and their pay is part of the optimum.
     """
 
     saved = ("basis",)
