@@ -30,10 +30,10 @@ def lane_masks(envs: VectorEnv[Any, Any, Any]) -> Any:
     return core.action_masks() if is_batched else np.array(core.call("action_masks"))
 
 
-def lane_consumption(info: Info, shape: tuple[int, ...]) -> Array:
-    """Of every lane, wherever the autoreset mode has put it. A lane that only reset has none."""
+def lane_figures(info: Info, key: str, shape: tuple[int, ...]) -> Array:
+    """Of every lane, wherever the autoreset mode has put them. A lane that only reset has 0."""
     places = (info, info.get("final_info", {}))
-    return sum((each["consumption"] for each in places if "consumption" in each), np.zeros(shape))
+    return sum((each[key] for each in places if key in each), np.zeros(shape))
 
 
 class LaneWrapper(VectorWrapper):

@@ -11,7 +11,7 @@ from bwk_gym.problem import Problem
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Info, Observation
 from bwk_gym.wrappers.flat import LaneFlattener
-from bwk_gym.wrappers.lanes import LaneWrapper, lane_consumption
+from bwk_gym.wrappers.lanes import LaneWrapper, lane_figures
 from bwk_gym.wrappers.prices import prices_for, with_targets
 
 
@@ -29,12 +29,22 @@ class _Till:
 
     def show(self, obs: Observation) -> None:
         self._left = np.atleast_2d(np.concatenate(self._flatten.shares_left(obs), axis=-1))
+        self._masks = np.array(obs["action_mask"], bool, ndmin=2)
 
     def charge(
-        self, actions: Any, rewards: Any, consumption: Array, played: Any = slice(None)
+        self,
+        actions: Any,
+        rewards: Any,
+        consumption: Array,
+        overdrafts: Any,
+        played: Any = slice(None),
     ) -> Array:
         outcomes, prices = np.column_stack([rewards, consumption]) / self._units, self._prices
-        outcomes = with_targets(self._problem, outcomes, actions)
+        if self._problem.targets:
+            # A lane that only resets may be given any number for an action.
+            is_taken = np.arange(self._problem.n_actions) == np.reshape(actions, (-1, 1))
+            is_paid = (is_taken & self._masks).any(axis=1) & np.logical_not(overdrafts)
+            outcomes = with_targets(self._problem, outcomes, actions, is_paid)
         if len(counted := outcomes[played]):
             prices.record(counted[None], self._left[played][None])
             if prices.count * len(outcomes) >= self._period or self._is_new:
@@ -42,10 +52,6 @@ class _Till:
             self._is_new = False
         # In the user's units, a flat view on top brings these back to a size of about 1.
         return np.asarray(prices.net(outcomes, self._left) * self._units[:, 0])
-
-
-def _paid(problem: Problem, actions: Any, info: Info) -> Any:
-    return np.where(info.get("overdraft", False), problem.skip, actions).clip(0, problem.skip)
 
 
 class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
@@ -77,9 +83,8 @@ class PricedReward(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorA
 
     def step(self, action: int) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
         obs, reward, terminated, truncated, info = self.env.step(action)
-        net = self._till.charge(
-            [_paid(self._core.problem, action, info)], [reward], info["consumption"][None]
-        ).item()
+        consumption, overdraft = info["consumption"][None], info.get("overdraft", False)
+        net = self._till.charge([action], [reward], consumption, overdraft).item()
         self._till.show(obs)
         return obs, net, terminated, truncated, info | {"reward": reward}
 
@@ -110,12 +115,12 @@ class VectorPricedReward(LaneWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
-        consumption = lane_consumption(info, (self.num_envs, self._problems[0].n_resources))
+        shape = self.num_envs, self._problems[0].n_resources
+        consumption = lane_figures(info, "consumption", shape)
+        overdrafts = lane_figures(info, "overdraft", shape[:1])
         played = self._is_running.copy()
         if self._resets_next:
             self._is_running = ~(terminated | truncated)
-        net = self._till.charge(
-            _paid(self._problems[0], actions, info), rewards, consumption, played
-        )
+        net = self._till.charge(actions, rewards, consumption, overdrafts, played)
         self._till.show(obs)
         return obs, net, terminated, truncated, info | {"reward": rewards, "_reward": played}

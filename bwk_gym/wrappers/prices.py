@@ -30,10 +30,14 @@ def target_units(problem: Problem) -> Array:
     return np.where(units > 0, units, 1.0)
 
 
-def with_targets(problem: Problem, outcomes: Array, actions: Any) -> Array:
-    """Rounds' outcomes in units of `round_scale`, with the objective first and the targets last."""
+def with_targets(problem: Problem, outcomes: Array, actions: Any, is_paid: Any = True) -> Array:
+    """Rounds' outcomes in units of `round_scale`, with the objective first and the targets last.
+
+    A pull that is not paid, being masked or overdrawn, counts towards no arm's share.
+    """
     if not problem.targets:
         return outcomes
+    actions = np.where(is_paid, actions, problem.skip)
     rows, n = problem.goal.rows, outcomes.shape[-1]
     by_action = np.pad(rows[1:, n:-1], ((0, 0), (0, 1))).T + rows[1:, -1]
     losses = (outcomes * problem.round_scale) @ rows[1:, :n].T + by_action[actions]

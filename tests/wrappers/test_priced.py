@@ -91,3 +91,26 @@ def test_the_layout_names_the_parts_of_the_flat_view(env_id):
         parts["budget_left"] = obs["budget"] / (problem.budget + 200)
     for name, part in parts.items():
         np.testing.assert_allclose(view[layout[name]], np.ravel(part), rtol=1e-6)
+
+
+def too_dear(is_known=False, overdraft="skip"):
+    """Arm 1 has a share to keep, and never fits: it is masked if its cost `is_known`."""
+    table = {"earns a": [1] * 4, "earns b": [1] * 4, "costs a": [0] * 4, "costs b": [2] * 4}
+    cost = {"a": 0, "b": 2} if is_known else "costs {arm}"
+    rules = {"budget": 1, "overdraft": overdraft, "targets": {"arm": "b", "at_least": 0.1}}
+    return gym.make("BwK-Table-v0", path=table, reward="earns {arm}", cost=cost, **rules)
+
+
+@pytest.mark.parametrize("mode", [None, "SameStep", "NextStep"])
+@pytest.mark.parametrize("rules", [(True, "stop"), (False, "skip"), (False, "stop")])
+def test_a_pull_that_is_masked_or_overdrawn_is_priced_as_a_skip(mode, rules):
+    def nets(last):
+        env, actions = too_dear(*rules), [0, 0, 0, last]
+        if mode:
+            env = VectorPricedReward(bwk_gym.make_vec(env, autoreset_mode=mode))
+        else:
+            env = PricedReward(env)
+        env.reset(seed=0)
+        return [env.step([action] if mode else action)[1] for action in actions]
+
+    assert nets(last=1) == nets(last=2)

@@ -16,6 +16,7 @@ from bwk_gym.testing import check_agent
 from bwk_gym.wrappers import FlatView, VectorFlatView
 from examples.train_shared_policy import new_model
 from tests.helpers import refused, share, small_env
+from tests.wrappers.test_priced import too_dear
 
 
 def two_arms(horizon):
@@ -42,6 +43,13 @@ def test_pretraining_finds_the_thrifty_arm_and_leaves_the_environment_alone():
     assert env.unwrapped.episode == -1
     result = bwk_gym.rollout(env, agent)
     assert result.expected_reward > 0.85 * result.optimum
+
+
+@pytest.mark.filterwarnings("ignore:.*pretrained on the very rows")
+def test_pretraining_counts_no_overdrawn_pull_towards_a_share():
+    agent = bwk_gym.make_agent("ppo-shared", too_dear(), pretrain_steps=256)
+    # Every round loses a tenth of the share, which doubles the target's use over its pace.
+    assert agent.prices.means[0, -1] == pytest.approx(2)
 
 
 def test_it_saves_stock_for_the_fare_that_comes_late():

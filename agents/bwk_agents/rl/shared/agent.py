@@ -74,7 +74,6 @@ class SharedPPO(MaskedPPO):
             while not batch.is_full:
                 obs, actions = lanes.obs, self._choose(views, lanes.obs["action_mask"])
                 outcomes, ended = lanes.step(actions)
-                outcomes = with_targets(self.problem, outcomes, actions)
                 if lanes.estimates:
                     left = self._inputs.left(views)
                     net[batch.size] = lanes.estimates.prices.net(outcomes, left)

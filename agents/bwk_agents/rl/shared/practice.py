@@ -13,6 +13,7 @@ from bwk_gym import make_vec
 from bwk_gym.envs.base import BudgetEnv
 from bwk_gym.support.aliases import Array, Indices, Observation
 from bwk_gym.wrappers.flat import LaneFlattener
+from bwk_gym.wrappers.prices import with_targets
 
 
 class _TamedLanes(TamedFlattener, LaneFlattener):
@@ -47,12 +48,14 @@ class Practice:
         return self._flatten(self.obs)
 
     def step(self, actions: Indices) -> tuple[Array, Any]:
-        """Scaled reward and consumption, and which lanes ended. Call `restart` with those."""
-        before = self.obs
+        """Outcomes as `with_targets` gives them, and which lanes ended. `restart` takes those."""
+        problem, before = self._env.problem, self.obs
         self.obs, rewards, terminated, truncated, info = self._envs.step(actions)
         self._steps += 1
-        outcomes = outcomes_of(self._env.problem, before, rewards, info["consumption"])
-        return outcomes / self._units, terminated | truncated | (self._cuts == self._steps)
+        outcomes = outcomes_of(problem, before, rewards, info["consumption"]) / self._units
+        is_paid = np.logical_not(info.get("overdraft", False))
+        outcomes = with_targets(problem, outcomes, actions, is_paid)
+        return outcomes, terminated | truncated | (self._cuts == self._steps)
 
     def restart(self, ended: Any) -> None:
         if ended.any():
