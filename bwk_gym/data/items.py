@@ -1,7 +1,6 @@
 """Which columns of a wide table of ratings are items."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,10 +15,9 @@ _ROWS_COMPARED = 1000
 
 
 def find_items(
-    table: Table, code: float | None, ignored: set[int], wanted: Sequence[str | int]
+    table: Table, code: float | None, ignored: set[int], named: set[int]
 ) -> tuple[dict[int, Array], dict[int, str], tuple[str, ...]]:
     """The ratings by column, the reason for leaving out each other column, and any doubts."""
-    named = {table.find(item) for item in wanted}
     reasons = dict.fromkeys(ignored, "asked")
     for column, name in enumerate(table.names):
         if column in ignored:

@@ -34,15 +34,16 @@ class Ratings:
     notes: tuple[str, ...] = ()
 
     def find(self, item: str | int) -> int:
-        by_position = isinstance(item, int) and 0 <= item < len(self.positions)
-        if by_position and str(item) not in self.items:
-            item = self.positions[int(item)]
-        place = search_label(self.items, item)
-        return (
-            find_name(self.source, self.items, item)
-            if place is None or self.items.count(self.items[place]) > 1
-            else place
-        )
+        item = _as_spelt(self.positions or self.items, item)
+        if not isinstance(item, str) and 0 <= item < len(self.positions):
+            item = self.positions[item]
+        return find_name(self.source, self.items, item)
+
+
+def _as_spelt(names: Sequence[str], item: str | int) -> str | int:
+    """The name that `item` means, if any, so that 1 is the item "1.0" before it is a position."""
+    place = search_label(names, item)
+    return item if place is None else names[place]
 
 
 def read_ratings(
@@ -68,7 +69,7 @@ def read_ratings(
             raise ValueError(f"{table.source} needs three columns: user, item and rating.")
         ratings = _pivot(table, *(found if len(found) == 3 else [0, 1, 2]))
     else:
-        ratings = _wide(table, code, {table.find(column) for column in ignore}, wanted)
+        ratings = _wide(table, code, ignore, wanted)
         ignore = ()
     if code is not None:
         ratings.values[ratings.values == code] = np.nan
@@ -94,14 +95,18 @@ def read_ratings(
 
 
 def _name(table: Table, ratings: Ratings, column: str | int) -> str:
-    """The name of an item of a long table, or of any column of a wide one."""
-    return str(column) if str(column) in ratings.items else table.names[table.find(column)]
+    """The name of an item of a long table, or else of one of its columns."""
+    name = str(_as_spelt(ratings.items, column))
+    return name if name in ratings.items else table.names[table.find(column)]
 
 
 def _wide(
-    table: Table, code: float | None, ignored: set[int], wanted: Sequence[str | int]
+    table: Table, code: float | None, ignore: Sequence[str | int], wanted: Sequence[str | int]
 ) -> Ratings:
-    items, reasons, doubts = find_items(table, code, ignored, wanted)
+    ignored, named = (
+        {table.find(_as_spelt(table.names, item)) for item in each} for each in (ignore, wanted)
+    )
+    items, reasons, doubts = find_items(table, code, ignored, named)
     values = np.array(list(items.values())).reshape(len(items), len(table)).T
     notes = table.explain({"the ratings of items": items}, reasons) + doubts
     return Ratings(table.source, [table.names[k] for k in items], values, tuple(table.names), notes)
