@@ -50,12 +50,13 @@ def setting_plots(
     own = curves if details is None else details
     figure, caption = regret_plot(cell, curves, styles, lower_bound, own)
     yield Plot("regret", f"{setting}. {caption} {_bands(curves)}", figure)
-    if cell.get("targets") and all("attained" in each for each in curves.values()):
+    is_pooled = all("attained" in each for each in curves.values())
+    if cell.get("targets") and (shown := curves if is_pooled else details):
         caption = (
             f"{setting}: each target's figure{_first(cell['targets'])} since the episode began, "
-            "and its level (dotted). Only its value at the end counts."
+            f"and its level (dotted). Only its value at the end counts.{scope * (not is_pooled)}"
         )
-        yield Plot("targets", f"{caption} {_bands(curves)}", _targets(cell, curves, styles))
+        yield Plot("targets", f"{caption} {_bands(shown)}", _targets(cell, shown, styles))
     if not own:
         return
     if (names := cell["resource_names"]) and not cell.get("minimise"):

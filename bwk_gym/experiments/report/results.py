@@ -108,7 +108,10 @@ class Results:
         """Each curve's moments over instances, or over seeds where there is one instance."""
         moments: dict[str, Moments] = {}
         unlike = set()  # Instances may differ even in how many arms or resources they have.
+        targets = set()
         for unit in self._units(cell):
+            figures = self._store.figures(unit[0]) or {}
+            targets.add(tuple(name for name in figures if name.startswith("attained|")))
             totals: dict[str, Array] = {}
             for key in unit:
                 stored = self._store.curves(key)
@@ -121,6 +124,8 @@ class Results:
                     moments[name].add(total / len(unit))
                 else:
                     unlike.add(name)
+        if len(targets) > 1:  # No one level could be drawn beside their mean.
+            unlike.add("attained")
         return {name: each for name, each in moments.items() if name not in unlike}
 
     def _units(self, cell: dict[str, Any]) -> Iterator[list[str]]:

@@ -73,6 +73,7 @@ def paired_differences(table: pd.DataFrame) -> pd.DataFrame:
     """Each agent's expected reward less each rival's, on the same arrivals and noise."""
     rows = []
     for setting, runs in table.groupby("setting", sort=False):
+        runs = _pool_levels(runs)
         scored = runs.assign(score=_scores(runs))
         earned = scored.pivot(index=["instance_seed", "seed"], columns="agent", values="score")
         missing = {
@@ -104,7 +105,7 @@ def leaderboard(
     differences = {(pair.setting, pair.agent, pair.rival): pair for pair in pairs.itertuples()}
     board = []
     for setting, runs in table.set_index(["instance_seed", "seed"]).groupby("setting", sort=False):
-        groups = runs.groupby("agent", sort=False)
+        groups = _pool_levels(runs).groupby("agent", sort=False)
         rows = [_summarise(setting, agent, own, measures) for agent, own in groups]
         rows.sort(key=_rank)
         agents = [row["agent"] for row in rows]
@@ -181,6 +182,21 @@ def _summarise(
     # The median leaves out the run that loaded the compiled kernels.
     row["microseconds_a_round"] = 1e6 * (runs["seconds"] / runs["rounds"]).median()
     return row
+
+
+def _pool_levels(runs: pd.DataFrame) -> pd.DataFrame:
+    """One setting's runs, with one name for a target whose level differs by instance."""
+    stems: dict[str, list[str]] = {}
+    for target in names_under("tolerance", runs):
+        stems.setdefault(target.rpartition(" ")[0], []).append(target)
+    for stem, targets in stems.items():
+        # Two that stand in the same run are two targets.
+        if len(targets) > 1 and runs[[f"tolerance|{t}" for t in targets]].count(axis=1).max() == 1:
+            for kind in ("attained", "shortfall", "tolerance"):
+                columns = [f"{kind}|{target}" for target in targets]
+                pooled = {f"{kind}|{stem} its instance's level": runs[columns].max(axis=1)}
+                runs = runs.drop(columns=columns).assign(**pooled)
+    return runs
 
 
 def missed_targets(runs: pd.DataFrame) -> list[str]:

@@ -98,7 +98,7 @@ def test_bad_input_is_refused(arguments, more, message, workspace):
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_plots")
 def test_a_least_spend_is_never_set_against_a_reward(workspace):
-    goal = {"minimise": 0, "targets": [{"outcome": "reward", "at_least": 0.05}]}
+    goal = {"minimise": 0, "targets": [{"outcome": "reward", "at_least": 0.3}]}
     env = {"id": "BwK-LMMP-v0", "set": goal | {"n_resources": 1}, "grid": {"horizon": [50, 200]}}
     runs = run_study(study(env, log_sweeps=["horizon"]), "out", progress=False)
     excess = (runs["minimised"] - runs["optimum"]).groupby(runs["horizon"]).mean()
@@ -106,3 +106,31 @@ def test_a_least_spend_is_never_set_against_a_reward(workspace):
     assert fits["exponent"][0] == pytest.approx(np.log(excess[200] / excess[50]) / np.log(4))
     assert fits["benchmark"].tolist() == ["optimum"]
     assert "paper_regret" not in pd.read_csv("out/leaderboard.csv")
+
+
+OWED = """
+from bwk_gym import Target
+from bwk_gym.envs.stochastic.env import StochasticEnv
+
+class Owed(StochasticEnv):
+    def __init__(self, *, instance_seed=0):
+        share = Target(arm=0, at_least=[0.2, 0.3, 0.4][instance_seed], tolerance=0.1)
+        arms = {"rewards": [0.1, 1], "costs": [0, 0], "horizon": 3000}
+        super().__init__(**arms, targets=share, instance_seed=instance_seed)
+"""
+
+
+@pytest.mark.slow
+def test_a_target_whose_level_differs_by_instance_is_judged_over_all_of_them(workspace):
+    """A third of the rounds misses only 0.4, by a sixth. On average that is within a tenth."""
+    (workspace / "owed.py").write_text(OWED)
+    runs = run_study(study({"id": "owed:Owed"}, instance_seeds=3, seeds=1), "out", progress=False)
+    board, name = pd.read_csv("out/leaderboard.csv"), "share of arm 0 at least its instance's level"
+    assert board["misses"].isna().all()
+    missed = runs["shortfall|share of arm 0 at least 0.4"].sum()
+    assert missed == pytest.approx(1 / 6, abs=0.05)
+    assert board.filter(like="shortfall|").to_dict("list") == {
+        f"shortfall|{name}": [pytest.approx(missed / 3)]
+    }
+    assert board[f"attained|{name}"][0] == pytest.approx(1 / 3, abs=0.02)
+    assert "at the end counts. This is instance seed 0 alone" in outputs(workspace / "out")[0]
