@@ -1,7 +1,6 @@
 """The one object that a service holds."""
 
 import datetime as dt
-import numbers
 import os
 import time
 import uuid
@@ -11,7 +10,6 @@ from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
-from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live import founding, inputs, upkeep
 from bwk_gym.live.batches import Batch
 from bwk_gym.live.deciding import Asked, Decider
@@ -21,7 +19,7 @@ from bwk_gym.live.history import LogWriter
 from bwk_gym.live.ledger.books import Books
 from bwk_gym.live.ledger.store import Call
 from bwk_gym.live.limits import Limit
-from bwk_gym.live.periods import Clock, read_moment
+from bwk_gym.live.periods import Clock, looks_like_a_date, read_moment
 from bwk_gym.live.policy import reasons
 from bwk_gym.live.policy.replica import Replica
 from bwk_gym.live.reporting import Outcome, Reporter, refuse_unknown
@@ -305,7 +303,7 @@ class Allocator:
 
         `labels`, such as `{"customer": 81}`, picks one account of each limit that goes by them.
         """
-        return self._reader.status(self._store.call(), inputs.read_labels(labels))
+        return self._reader.status(inputs.read_labels(labels))
 
     def log(self, since: Moment | None = None, until: Moment | None = None) -> pd.DataFrame:
         """A DataFrame with a row for each decision, in order. `offline.read_log` takes it as it is.
@@ -323,7 +321,7 @@ class Allocator:
     def export_log(
         self, path: PathLike, since: Moment | None = None, until: Moment | None = None
     ) -> int:
-        """Write `log(since, until)` to the Parquet file at `path`, in flat memory.
+        """Write `log(since, until)` to the Parquet file at `path`, in constant memory.
 
         It returns the number of rows. No file is overwritten but an earlier export.
         """
@@ -354,8 +352,7 @@ class Allocator:
         """Change the `budget` of this period and of those that follow, for any of the resources."""
         with self._store.call() as call:
             books = upkeep.change_settings(self._store, call, lambda old: old.with_budget(budget))
-            parts = zip(books.free(), books.settings.budget, strict=True)
-            if not all(fits(0.0, free, ROUNDING * total) for free, total in parts):
+            if books.overdrafts():
                 call.cautions.append(
                     "The new budget is below what is already spent and reserved, "
                     "so only free arms are given until there is room again."
@@ -445,7 +442,7 @@ class Allocator:
 
     def _moment(self, name: str, given: Moment | None) -> float | None:
         terms = self._store.terms
-        if isinstance(given, numbers.Real) and 1.9e7 < float(given) < 3e7 < terms.start / 30:
+        if looks_like_a_date(given, terms.start):
             raise ValueError(
                 f"{name}={given} would be seconds since 1970; give a date as text, as 2024-01-31."
             )

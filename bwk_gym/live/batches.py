@@ -57,7 +57,7 @@ class Batch:
         while True:
             store.look_to_write(call)  # What expires here must be learnt too.
             replica.learn_all(call)
-            books, _ = store.look_to_write(call)
+            books, _ = store.look_to_write(call)  # Learning may have taken long.
             settings, journal = books.settings, Journal(books)
             register_labels(journal, self.labels)
             if terms is not books.terms:
@@ -91,10 +91,9 @@ class Batch:
     def _known(self, call: Call, books: Books, found: Iterable[Any]) -> tuple[Indices, Array]:
         """The arms and chances of the rows that are decided already. The others' chance is NaN."""
         n, places = len(self.keys), dict[str, int]()
-        arms, probabilities, contexts = np.full(n, -1), np.full(n, np.nan), self._contexts
-        for key, arm, probability, labels, encoding, context in found:
-            if not places:
-                places, contexts = dict(zip(self.keys, range(n), strict=True)), contexts.copy()
+        arms, probabilities, is_other = np.full(n, -1), np.full(n, np.nan), np.zeros(n, bool)
+        for key, arm, probability, labels, encoding, stored in found:
+            places = places or dict(zip(self.keys, range(n), strict=True))
             row = places[key]
             if not has_the_labels(labels, {name: own[row] for name, own in self.labels.items()}):
                 raise ValueError(
@@ -102,18 +101,17 @@ class Batch:
                     "give each request its own key, such as the date and the customer."
                 )
             arms[row], probabilities[row] = -1 if arm is None else arm, probability
-            if encoding == books.terms.encoding:
-                contexts[row] = np.frombuffer(context, "<f8")
-        if places:
-            is_other = ~np.isclose(contexts, self._contexts, atol=1e-6).all(axis=1)
-            is_barred = (arms >= 0) & (self._codes[np.arange(n), arms] == reasons.EXCLUDED)
-            for flags, how in ((is_other, "had other features"), (is_barred, "is now excluded")):
-                if flags.any():
-                    call.cautions.append(
-                        f"Rows whose key has an earlier decision that {how}: {flags.sum():,}, such "
-                        f"as {self.keys[flags.argmax()]!r}. It stands, and nothing new is "
-                        "reserved; give each request its own key."
-                    )
+            if encoding == books.terms.encoding and stored != self._contexts[row].tobytes():
+                context = np.frombuffer(stored, "<f8")
+                is_other[row] = not np.allclose(context, self._contexts[row], atol=1e-6)
+        is_barred = (arms >= 0) & (self._codes[np.arange(n), arms] == reasons.EXCLUDED)
+        for flags, how in ((is_other, "had other features"), (is_barred, "is now excluded")):
+            if flags.any():
+                call.cautions.append(
+                    f"Rows whose key has an earlier decision that {how}: {flags.sum():,}, such "
+                    f"as {self.keys[flags.argmax()]!r}. It stands, and nothing new is "
+                    "reserved; give each request its own key."
+                )
         return arms, probabilities
 
     def _read(self, store: Store, call: Call, books: Books) -> None:

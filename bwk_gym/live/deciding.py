@@ -54,9 +54,10 @@ class Decider:
             if known:
                 return _repeated(call, settings, asked, *known[0]), None
             request = Request(books, bounds, codes, _claims(books, bounds, asked.labels, accounts))
+            word = journal.change.stamp
             if self._is_alone:
                 journal.change.ceilings["decisions"] = books["decisions"]
-            word = books["decisions"] + 1 if journal.change.ceilings else journal.change.stamp
+                word = books["decisions"] + 1
             with replica.current(call, books, mark, lessons) as learner:
                 if learner is None:
                     continue

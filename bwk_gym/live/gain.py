@@ -17,24 +17,25 @@ from bwk_gym.support.aliases import Array, Indices, Mask
 # Successes are often reported first, so only a stretch of the log that is all but settled counts.
 _MOST_PENDING = 0.01
 _FEW_CUSTOMERS, _MANY_REPORTS = 30, 5
-_FLAGS = rows.HELD_OUT, rows.PENDING, rows.REWARD_REPORTED
 
 
 def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
     if not books.settings.holdout:
         raise ValueError("gain() compares with a holdout; create the allocator with holdout=0.1.")
     table, notes = _read(books, pages), []
-    is_settled = np.cumsum(table[:, 2]) <= _MOST_PENDING * np.arange(1, len(table) + 1)
+    n_pending = np.cumsum(table["state"] & rows.PENDING > 0)
+    is_settled = n_pending <= _MOST_PENDING * np.arange(1, len(table) + 1)
     used = table[: np.flatnonzero(is_settled).max(initial=-1) + 1]
-    used = used[~np.isnan(used).any(axis=1)]
-    is_held, customers = used[:, 1] == 1, np.unique(used[:, 0], return_inverse=True)[1]
+    used = used[~np.isnan(used["reward"] + used["costs"].sum(axis=1))]
+    rewards, customers = used["reward"], np.unique(used["customer"], return_inverse=True)[1]
+    is_held, is_reported = (used["state"] & f > 0 for f in (rows.HELD_OUT, rows.REWARD_REPORTED))
     fewest = min(len(np.unique(customers[side])) for side in (is_held, ~is_held))
     if fewest < 2:
         raise ValueError(
             f"Of {len(table):,} decisions, too few are settled on each side of the holdout; report "
             "the outcomes of all, the held-out ones and the zeros too, or wait until they expire."
         )
-    notes += _doubts_of_reporting(used[:, 3] == 1, is_held, used[:, 4], len(table))
+    notes += _doubts_of_reporting(is_reported, is_held, rewards, len(table))
     if len(used) < (1 - _MOST_PENDING) * len(table):
         notes.append(
             f"{len(table) - len(used):,} of {len(table):,} decisions are left out, as they have no "
@@ -42,12 +43,12 @@ def gain(books: Books, pages: Iterable[list[Any]]) -> Estimate:
         )
     if fewest < _FEW_CUSTOMERS:
         notes.append(f"One side has only {fewest} customers, so the interval may be too narrow.")
-    if n_outliers := int((abs(used[:, 4]) > books.reward_sizes.threshold).sum()):
+    if n_outliers := int((abs(rewards) > books.reward_sizes.threshold).sum()):
         notes.append(
             f"It counts {n_outliers:,} outlying rewards as given; amend() any that is wrong."
         )
-    reward = _difference(used[:, 4], is_held, customers, may_be_rare=True)
-    costs = np.transpose([_difference(each, is_held, customers) for each in used[:, 5:].T])
+    reward = _difference(rewards, is_held, customers, may_be_rare=True)
+    costs = np.transpose([_difference(each, is_held, customers) for each in used["costs"].T])
     cost, low, high = costs[:, 0].tolist() if costs.shape[1] == 1 else costs
     size = float(is_held.sum() * (~is_held).mean())
     return Estimate(reward[0], reward[1:], cost, (low, high), size, "holdout", tuple(notes))
@@ -67,18 +68,23 @@ def _doubts_of_reporting(is_reported: Mask, is_held: Mask, rewards: Array, n: in
     ]
 
 
-def _read(books: Books, pages: Iterable[list[Any]]) -> Array:
-    """For each decision: its customer, its `_FLAGS`, its reward and its costs."""
+def _read(books: Books, pages: Iterable[list[Any]]) -> Any:
+    """A record for each decision, with NaN for what is not known."""
     by, unknown = books.settings.holdout_by, [math.nan] * len(books.settings.resources)
-    tables, customers = [np.zeros((0, 5 + len(unknown)))], dict[str, int]()
+    fields = [
+        ("customer", int),
+        ("state", int),
+        ("reward", float),
+        ("costs", float, (len(unknown),)),
+    ]
+    tables, customers = [np.zeros(0, fields)], dict[str, int]()
     for page in filter(None, pages):
         table = []
         for row in (as_of(books, stored) for stored in page):
             name = json.loads(row.labels or "")[by] if by else None
             customer = row.number if name is None else customers.setdefault(name, len(customers))
-            flags = (bool(row.state & flag) for flag in _FLAGS)
-            table.append([customer, *flags, row.reward, *(row.cost or unknown)])
-        tables.append(np.array(table, float))
+            table.append((customer, row.state, row.reward, row.cost or unknown))
+        tables.append(np.array(table, fields))
     return np.concatenate(tables)
 
 

@@ -13,7 +13,7 @@ Clock: TypeAlias = Callable[[], float | dt.datetime]
 
 PERIODS = ("day", "week", "month")
 SHORT_PERIODS = {"minute": 60, "hour": 3600}
-_YEAR_3000 = 32_503_680_000
+_YEAR_2000, _YEAR_3000 = 946_684_800, 32_503_680_000
 
 
 def is_real(clock: Clock, default: Clock = time.time) -> bool:
@@ -46,6 +46,12 @@ def read_moment(name: str, value: Any, timezone: str) -> float | None:
             f"not {checks.show(value)}."
         ) from None
     return moment.replace(tzinfo=moment.tzinfo or read_zone(timezone)).timestamp()
+
+
+def looks_like_a_date(value: Any, now: float) -> bool:
+    """As 20240131 does. A simulated clock that starts at 0 may mean such seconds, though."""
+    is_number = isinstance(value, numbers.Real)
+    return is_number and 1900_00_00 < value < 3000_00_00 and now > _YEAR_2000
 
 
 def read_zone(name: Any) -> dt.tzinfo:

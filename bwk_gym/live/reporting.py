@@ -17,6 +17,7 @@ from bwk_gym.support import checks
 _ROWS_REMEMBERED = 10_000
 # Among fewer rewards, a large one is no surprise.
 _REWARDS_BEFORE_WARNING = 50
+_Caution = tuple[str, str]  # Its kind and its text
 
 
 class Outcome(NamedTuple):
@@ -54,7 +55,7 @@ class Reporter:
                 asked = store.schema["row"](key=key)
                 books, (found,) = store.look_to_write(call, lambda *_, q=asked: [q])
                 old = Row.read(found[0]) if found else refuse_unknown(key)
-            journal, cautions = Journal(books), list[tuple[str, str]]()
+            journal, cautions = Journal(books), list[_Caution]()
             new = (_amended if is_amendment else _told)(journal, old, outcome, cautions)
             if new is not old:
                 new = journal.revise(old, new)
@@ -70,16 +71,15 @@ class Reporter:
 
     def report_many(self, call: Call, outcomes: Sequence[Outcome]) -> list[bool]:
         store, keys = self._store, sorted({outcome.key for outcome in outcomes})
+        rewards: list[Any] = [outcome.reward for outcome in outcomes if outcome.reward is not None]
         while True:
             books, _ = store.look_to_write(call)
             stored = {row.key: row for row in map(Row.read, find(store, call, "rows", keys))}
             if unknown := [key for key in keys if key not in stored]:
                 refuse_unknown(unknown[0], f" Unknown keys: {len(unknown):,} of {len(keys):,}.")
-            journal, cautions = Journal(books), list[tuple[str, str]]()
-            latest, counted = dict(stored), []
-            rewards = [outcome.reward for outcome in outcomes if outcome.reward is not None]
-            failures = sum(reward == books.settings.expired_reward for reward in rewards)
-            journal.seems_silent = books.seems_silent(len(rewards), failures)
+            failures = rewards.count(books.settings.expired_reward)
+            journal = Journal(books, books.seems_silent(len(rewards), failures))
+            latest, counted, cautions = dict(stored), [], list[_Caution]()
             for outcome in outcomes:
                 old = latest[outcome.key]
                 new = latest[outcome.key] = _told(journal, old, outcome, cautions)
@@ -111,7 +111,7 @@ def _read_cost(books: Books, row: Row, given: Any) -> list[float] | None:
     return None if given is None else inputs.read_amounts("cost", given, books.settings.resources)
 
 
-def _told(journal: Journal, row: Row, outcome: Outcome, cautions: list[tuple[str, str]]) -> Row:
+def _told(journal: Journal, row: Row, outcome: Outcome, cautions: list[_Caution]) -> Row:
     """The row with what is new in a report, or the same row if nothing is."""
     books, reward = journal.books, outcome.reward
     cost = _read_cost(books, row, outcome.cost)
@@ -137,7 +137,7 @@ def _told(journal: Journal, row: Row, outcome: Outcome, cautions: list[tuple[str
     return new
 
 
-def _amended(journal: Journal, row: Row, outcome: Outcome, cautions: list[tuple[str, str]]) -> Row:
+def _amended(journal: Journal, row: Row, outcome: Outcome, cautions: list[_Caution]) -> Row:
     books, reward = journal.books, outcome.reward
     cost = _read_cost(books, row, outcome.cost)
     new = row.told(books.settings, reward, cost)
@@ -154,7 +154,7 @@ def _amended(journal: Journal, row: Row, outcome: Outcome, cautions: list[tuple[
 
 
 def _doubt(
-    books: Books, row: Row, reward: float | None, cost: Any, cautions: list[tuple[str, str]]
+    books: Books, row: Row, reward: float | None, cost: Any, cautions: list[_Caution]
 ) -> None:
     settings = books.settings
     for name, paid, held in zip(settings.resources, cost or (), row.reserved, strict=False):
@@ -173,7 +173,7 @@ def _doubt(
         cautions.append(("outlier", text))
 
 
-def _summed_up(cautions: list[tuple[str, str]]) -> list[str]:
+def _summed_up(cautions: list[_Caution]) -> list[str]:
     counts, first = Counter(kind for kind, _ in cautions), dict(reversed(cautions))
     return [
         first[kind] + f" So it is with {count - 1:,} more rows." * (count > 1)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live import refitting
 from bwk_gym.live.ledger.books import Books, inexact
 from bwk_gym.live.ledger.journal import Journal
@@ -32,8 +31,8 @@ class Reader:
         self._overdue: tuple[Any, float, list[Any]] = None, -1.0, []
         """For which books, and up to what time, these groups of decisions were overdue."""
 
-    def status(self, call: Call, labels: dict[str, str]) -> Status:
-        call.is_strict = True
+    def status(self, labels: dict[str, str]) -> Status:
+        call = self._store.call(is_strict=True)
         books, released = self._present(call)
         for name in labels:
             checks.one_of("label", name, {*books.settings.needed_labels, *books.label_names()})
@@ -139,12 +138,11 @@ class Reader:
 
 def _warnings(books: Books, drift: dict[str, str]) -> Iterator[str]:
     settings = books.settings
-    for name, free, budget in zip(settings.resources, books.free(), settings.budget, strict=True):
-        if not fits(0.0, free, ROUNDING * budget):
-            yield (
-                f"The budget of {name!r} is passed by {-free:g}; "
-                "look for a wrong cost in log(), and amend() it."
-            )
+    for name, excess in books.overdrafts().items():
+        yield (
+            f"The budget of {name!r} is passed by {excess:g}; "
+            "look for a wrong cost in log(), and amend() it."
+        )
     if n_outliers := books.reward_sizes.n_outliers:
         yield f"Outliers among the rewards: {n_outliers:,}; see log(), and amend() any slip."
     fix = "call refit() with a new sample" if settings.forget else "call refit()"

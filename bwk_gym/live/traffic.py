@@ -48,6 +48,10 @@ class Traffic:
         """1 where all requests come at once, and next to 0 where they take a third of the time."""
         return math.exp(-_busy_time(self.times) / _BRIEF)
 
+    @property
+    def is_burst(self) -> bool:
+        return self.burstiness > 0.5
+
     def to_come(self, now: float, seen: int, batch: int = 0, largest: int = 0) -> float:
         """After those `seen`, with their `largest` recent batch, and after a `batch` at hand.
 
@@ -55,7 +59,7 @@ class Traffic:
         late, so it is placed by its count.
         """
         is_refuted = self.error is not None and seen > 2 * self.total
-        if is_refuted and (self.burstiness > 0.5 or self.total < _FEW):
+        if is_refuted and (self.is_burst or self.total < _FEW):
             return self.guessed(self.total).to_come(now, seen, batch, largest)
         early = _EARLY + _ERRORS_EARLY * max(self.error or 0.0, self.total**-0.5)
         total = self.total * (1 - self.burstiness * min(early, _MOST_EARLY))
@@ -88,7 +92,7 @@ class Traffic:
             weight = _RECENCY * total / (_RECENCY * total + (1 - _RECENCY) * self.total)
             times = weight * times + (1 - weight) * np.array(self.times)
         latest = [self.latest[-1] if self.latest else self.total, total]
-        if self.latest and self.burstiness > 0.5:
+        if self.latest and self.is_burst:
             # One busy night is not believed: a burst that is overrated leaves its budget unspent.
             total = min(total, max(self.latest))
         return type(self)(total, times.tolist(), 0.0, error, latest)

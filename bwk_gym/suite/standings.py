@@ -19,14 +19,14 @@ def standings(sheet: Sheet) -> pd.DataFrame:
         leads.add(run[:, None] - run)
     share_margins, lead_margins = shares.margin, leads.margin
     signs = np.sign(leads.mean) * (np.abs(leads.mean) > lead_margins + _ROUNDING)
-    competes = np.array([not (entry.privilege or entry.misses) for entry in entries])
+    is_fair = np.array([not entry.privilege for entry in entries])
+    competes = is_fair & np.array([not entry.misses for entry in entries])
     agents = np.array([entry.agent.removesuffix(TUNED) for entry in entries])
 
     rows = []
     for index, entry in enumerate(entries):
         # Where no other agent meets the targets, the rival is the best that misses them.
-        others = (agents != agents[index]) & np.array([not each.privilege for each in entries])
-        rival = np.flatnonzero(others)[0]
+        rival = np.flatnonzero((agents != agents[index]) & is_fair)[0]
         verdict = (bool(entries[rival].misses) - bool(entry.misses)) or signs[index, rival]
         rows.append(
             {

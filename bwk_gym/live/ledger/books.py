@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from bwk_gym.envs.ledger import ROUNDING, fits
 from bwk_gym.live.ledger.rewards import RewardSizes
 from bwk_gym.live.ledger.terms import Terms
 from bwk_gym.live.settings import Settings
@@ -93,6 +94,11 @@ class Books:
         """What is neither spent nor reserved. It is negative where the budget has been passed."""
         budgets = enumerate(self.settings.budget)
         return [inexact(exact(budget) - self[f".used {r}"]) for r, budget in budgets]
+
+    def overdrafts(self) -> dict[str, float]:
+        """By how much each budget has been passed, for those that have."""
+        parts = zip(self.settings.resources, self.free(), self.settings.budget, strict=True)
+        return {name: -free for name, free, total in parts if not fits(0.0, free, ROUNDING * total)}
 
     def by_resource(self, name: str) -> list[float]:
         return [self.amount(f"{name} {r}") for r in range(len(self.settings.resources))]

@@ -21,16 +21,15 @@ _MEMORY = 5000
 
 
 class Journal:
-    """Gathers one change."""
+    """Gathers one change. Where many reports come together, `seems_silent` judges them all."""
 
-    def __init__(self, books: Books) -> None:
+    def __init__(self, books: Books, seems_silent: bool | None = None) -> None:
         self.books, self.terms = books, books.terms
         self.change = Change(books.revision, books.now, encoding=books.terms.encoding)
         self.adds: dict[str, int] = defaultdict(int)
         self._accounts: dict[tuple[str, str], list[Any]] = {}
         self._turnover: dict[int, list[float]] = {}
-        self.seems_silent: bool | None = None
-        """Where many reports come together, it is judged once, on them all."""
+        self._seems_silent = seems_silent
 
     def post(self, row: Row, times: int = 1) -> None:
         self.post_to_books(row, times)
@@ -127,11 +126,11 @@ class Journal:
 
         An agent would take that for a change in the world. So they wait for their own expiry.
         """
-        is_burst = old.state & rows.IN_BATCH or self.terms.traffic.burstiness > 0.5
+        is_burst = old.state & rows.IN_BATCH or self.terms.traffic.is_burst
         is_news = (old.state ^ new.state) & rows.REPORTED and not old.is_overdue(self.books.now)
         if not (is_burst and is_news):
             return False
-        return self.books.seems_silent() if self.seems_silent is None else self.seems_silent
+        return self.books.seems_silent() if self._seems_silent is None else self._seems_silent
 
     def _news(self, old: Row, new: Row) -> int:
         if new.state & rows.UNTAUGHT:

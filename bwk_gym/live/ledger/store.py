@@ -33,12 +33,14 @@ Asking = Callable[[Terms, float], Sequence[Query]]
 
 
 class Call:
-    """One public call. Its warnings wait for its end, as a program may have made them errors."""
+    """One public call. Its warnings wait for its end, as a program may have made them errors.
 
-    def __init__(self, timeout: float, is_bulk: bool = False) -> None:
+    A strict one minds even an injected clock that is behind by less than a day.
+    """
+
+    def __init__(self, timeout: float, is_bulk: bool = False, is_strict: bool = False) -> None:
         self.is_bulk, self.cautions, self._deadline = is_bulk, list[str](), Deadline(timeout)
-        self.is_strict = False
-        """Whether it minds even an injected clock that is behind by less than a day."""
+        self.is_strict = is_strict
 
     @property
     def deadline(self) -> Deadline:
@@ -66,8 +68,8 @@ class Store:
         """As they were when last read."""
         return self._known[1]
 
-    def call(self, is_bulk: bool = False) -> Call:
-        return Call(self.database.timeout, is_bulk)
+    def call(self, is_bulk: bool = False, is_strict: bool = False) -> Call:
+        return Call(self.database.timeout, is_bulk, is_strict)
 
     def rows(self, call: Call, statement: str, /, **values: Any) -> list[Any]:
         return self.database.rows(self.schema[statement](**values), call.deadline)

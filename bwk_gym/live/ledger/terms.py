@@ -41,13 +41,13 @@ class Terms:
 
     def turned_back(self, now: float) -> Self:
         """What a clock that ran ahead has taught of the traffic is forgotten."""
-        if self.end is None or now >= self.start:
+        if self.settings.period is None or now >= self.start:
             return replace(self, start=min(self.start, now))
-        new = self.opened(self.settings, now, self.has_own_clock)
+        start, end = period_around(now, self.settings.period, self.settings.timezone)
         traffic = Traffic.guessed(self.settings.requests)
-        if self.earlier and self.earlier[0] == new.start:
+        if self.earlier and self.earlier[0] == start:
             traffic = self.earlier[1]
-        return replace(self, start=new.start, end=new.end, traffic=traffic, earlier=None)
+        return replace(self, start=start, end=end, traffic=traffic, earlier=None)
 
     def packed(self) -> bytes:
         return pack(asdict(self))

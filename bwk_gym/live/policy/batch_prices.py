@@ -1,7 +1,6 @@
 """The prices at which a whole batch keeps to its budgets, its targets and its limits."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -44,6 +43,7 @@ class Claims:
         return reasons.LIMIT + self.cap.place if self.cap else reasons.BUDGET + (self.resource or 0)
 
     def by_account(self, amounts: Array) -> Array:
+        """The totals of (n,) amounts."""
         return np.asarray(np.bincount(self.owners, amounts, len(self.labels)), float)
 
     def most_taken(self, codes: Indices) -> Array:
@@ -64,15 +64,13 @@ def requests_of_accounts(books: Books, claims: Claims, to_come: float) -> Array:
     return np.asarray(claims.sizes * ((cap.window(books.now)[0][1] - books.now) // step))
 
 
-def beside_exploring(paces: Array, uses: Array, floors: Array, owners: Indices) -> Array:
+def beside_exploring(paces: Array, uses: Array, floors: Array, claims: Claims) -> Array:
     """(accounts, r): the paces of the favourites, once the (n, K) least chances have their part."""
-
-    def by_account(amounts: Any) -> Array:
-        return np.asarray(np.bincount(owners, amounts, len(paces)), float)[:, None]
-
-    spent = np.hstack([*map(by_account, np.einsum("na,nar->rn", floors, uses))])
-    explored = by_account(floors.sum(axis=1)) / np.maximum(by_account(floors.any(axis=1)), 1)
-    rest = (paces - spent / by_account(np.ones(len(owners)))) / np.maximum(1 - explored, 1e-3)
+    spent = np.column_stack([*map(claims.by_account, np.einsum("na,nar->rn", floors, uses))])
+    shares = floors.sum(axis=1)
+    n_exploring = np.maximum(claims.by_account(np.sign(shares)), 1)
+    explored = claims.by_account(shares) / n_exploring
+    rest = (paces - spent / claims.sizes[:, None]) / np.maximum(1 - explored, 1e-3)[:, None]
     return np.asarray(np.where(paces >= 0, np.maximum(rest, 0.0), rest))
 
 
@@ -103,7 +101,7 @@ class LimitPrices:
         self._costs = means[..., 1 + (claims.resource or 0)]
         if (is_large := sizes >= _FEW_ROWS).any():
             uses = np.stack([self._costs * self._covers, claims.uses], axis=2)
-            rest = beside_exploring(self._paces, uses, floors, claims.owners)
+            rest = beside_exploring(self._paces, uses, floors, claims)
             self._paces[is_large] = rest[is_large]
 
     def solve(self, values: Array) -> None:

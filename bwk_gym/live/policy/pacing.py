@@ -62,7 +62,7 @@ def awaited(books: Books, offered: list[int]) -> list[int]:
     only spread the trials over the paid arms.
     """
     pending, bounds = books.pending(), books.settings.most_cost
-    if books.terms.traffic.burstiness <= 0.5:
+    if not books.terms.traffic.is_burst:
         return pending
     fewest = min((pending[arm] for arm in offered if any(bounds[arm])), default=0)
     return [max(count - fewest * any(own), 0) for count, own in zip(pending, bounds, strict=True)]

@@ -68,7 +68,7 @@ def plan(
     pace = np.append(settings.goal.limits(budget, n, surplus), rooms) / n
     n_offered = (codes == 0).sum(axis=1, keepdims=True)
     floors = (codes == 0) * shares * (n_offered > 1) / np.maximum(n_offered, 1)
-    pace = beside_exploring(pace[None], tables[..., 1:], floors, claims[0].owners)[0]
+    pace = beside_exploring(pace[None], tables[..., 1:], floors, claims[0])[0]
     limits = [
         LimitPrices(books, known.means, each, most, need, to_come, floors)
         for each, most, need in list(zip(claims, most_taken, later, strict=True))[n_resources:]
