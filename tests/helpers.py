@@ -1,6 +1,7 @@
 """Helpers shared by the tests."""
 
 import contextlib
+import functools
 import inspect
 import time
 
@@ -26,6 +27,7 @@ def small_env(env_id, horizon=150, **arguments):
     return gym.make(env_id, **arguments)
 
 
+@functools.cache
 def fitting_pairs():
     problems = {env_id: small_env(env_id).unwrapped.problem for env_id in ENV_IDS}
     return [(e, a) for e in ENV_IDS for a in agent_names() if not unmet_need(a, problems[e])]

@@ -81,6 +81,7 @@ def test_a_rows_place_in_the_file_does_not_matter(warm):
     pd.testing.assert_frame_equal(first.sort_index(), second.sort_index())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_limits", [False, True])
 def test_a_batch_earns_nearly_what_the_linear_programme_does(warm, has_limits):
     people = visitors(400).assign(customer=np.arange(400) // 2)

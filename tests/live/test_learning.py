@@ -156,6 +156,7 @@ def test_reservations_do_not_strand_the_budget(make, clock):
     assert shop.log()["cost"][:1500].sum() < 0.7 * 600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guess", [40, 4000])
 def test_a_wrong_guess_of_the_traffic_is_corrected(make, clock, guess):
     shop = make(budget=500, requests=guess, period="day")

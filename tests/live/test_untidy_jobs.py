@@ -19,6 +19,7 @@ def nightly_spending(shop, clock, sizes):
     return spent
 
 
+@pytest.mark.slow
 def test_the_wait_for_the_launch_is_not_taken_for_low_traffic(make, clock):
     shop = make(period="month", budget=3000, requests=6000)
     spent = nightly_spending(shop, clock, dict.fromkeys(range(15, 30), 200))
@@ -32,6 +33,7 @@ def test_one_large_night_leaves_money_for_the_last(make, clock):
     assert spent[-5:] == pytest.approx([200] * 5, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_night_after_a_busy_one_spends_its_budget(make, clock):
     shop = make(period="day", budget=200, requests=100)
     for night, size in enumerate([100, 100, 300, 100]):
@@ -160,6 +162,7 @@ def test_a_mistaken_span_of_the_log_is_refused(make, span, message):
         make().log(*span)
 
 
+@pytest.mark.slow
 def test_a_burst_does_not_wait_for_outcomes_that_come_after_it(make, clock):
     """The first night's few coupons have all failed, and the fallback has sold."""
     shop = make(period="day", budget=600, requests=600)

@@ -186,6 +186,7 @@ def test_a_trial_is_made_only_while_the_budget_can_repay_it():
     assert set(tried[1]) == {6}
 
 
+@pytest.mark.slow
 def test_heavy_tailed_costs_end_no_episode_and_raise_no_alarm(real_data):
     rewards = []
     for env in real_tables.environments(

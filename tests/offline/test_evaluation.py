@@ -83,6 +83,7 @@ def test_an_outcome_that_was_never_seen_is_not_ruled_out():
         assert offline.evaluate(log, "a", method).reward_interval[1] == pytest.approx(0.03, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_model_that_memorises_gains_nothing_from_it(campaign):
     world, log, _ = campaign
     truth = world.successes(world.people(np.random.default_rng(1), 50_000))[:, 1].mean()

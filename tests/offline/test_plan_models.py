@@ -56,6 +56,7 @@ def boxed():
     return offline.fit_plan(log_of(in_box, 4000, [*NOISE[:3], "age", "income", "region"]), 0.1)
 
 
+@pytest.mark.slow
 def test_three_thresholds_are_found(boxed):
     assert gain(boxed, in_box) > 0.9
     assert boxed.point(0.1)["low"] < 0.15 * gain(boxed, in_box) < boxed.point(0.1)["high"]
@@ -80,6 +81,7 @@ def test_the_order_of_the_features_changes_nothing():
     assert gain(plans[0], product) > 0.85
 
 
+@pytest.mark.slow
 def test_categories_beyond_the_commonest_fifty_count(tmp_path):
     sizes = np.random.default_rng(3).normal(0, 1, 150)
 

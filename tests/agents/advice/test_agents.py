@@ -54,6 +54,7 @@ def test_oa_ucb_matches_a_literal_transcription():
     np.testing.assert_allclose(agent.resource_weights, mu)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "escapes"), [(1.0, False), (0.01, True)])
 def test_at_10_000_rounds_perfect_advice_escapes_b1_only_with_tight_bounds(scale, escapes):
     regrets = []
@@ -64,6 +65,7 @@ def test_at_10_000_rounds_perfect_advice_escapes_b1_only_with_tight_bounds(scale
     assert (max(regrets) < 10_000 / 32) == escapes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance_seed", range(2))
 def test_on_a_tight_budget_oa_ucb_trails_default_ucb_lp_and_is_near_its_published_form(
     instance_seed,

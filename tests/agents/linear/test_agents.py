@@ -81,6 +81,7 @@ def test_solid_matches_a_literal_transcription(reset, bonus):
     assert agent.multiplier == pytest.approx(multiplier, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_solid_beats_optimism_on_the_toy_problem():
     env = make(horizon=10_000)
     solid, linucb = (
@@ -89,6 +90,7 @@ def test_solid_beats_optimism_on_the_toy_problem():
     assert solid < linucb / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "params",
     [
@@ -179,6 +181,7 @@ def test_linucb_matches_a_literal_transcription(confidence):
         V, U = V + np.outer(X[action], X[action]), U + reward * X[action]
 
 
+@pytest.mark.slow
 def test_lints_draws_from_the_posterior():
     ridge, rng = Ridge(2, 1), np.random.default_rng(0)
     ridge.update(np.array([1.0, 2.0]), np.array([3.0]))

@@ -76,6 +76,7 @@ def test_both_allocations_are_feasible_and_the_exact_one_is_optimal(seed, n_arms
     assert probabilities @ estimates[:, 0] == pytest.approx(best, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_learns_the_dimension_instance_unless_condition_8_is_taken_literally():
     env = gym.make("BwK-LMMP-v0", instance="dimension")
     assert share(env, "amf") > 0.99

@@ -43,6 +43,7 @@ def test_first_price_bids_beat_the_published_rules():
     assert share(env, "pacer", episodes=5) > max(rivals)
 
 
+@pytest.mark.slow
 def test_a_forecast_is_trusted_as_far_as_it_has_earned():
     def trust(**arguments):
         env = gym.make("BwK-Advice-v0", horizon=500, forecaster="perfect", **arguments)
@@ -109,6 +110,7 @@ def test_ipinyou_under_the_published_protocol(real_data):
     assert bwk_gym.rollout(env, bwk_gym.make_agent("pacer", env), 0, 157).expected_reward > 160
 
 
+@pytest.mark.slow
 def test_an_airline_file_earns_as_the_lagrangian_relaxation_does(real_data):
     published = pd.read_csv(real_data / "airline/published.csv", index_col=0)
     env = gym.make("BwK-Network-v0", path=real_data / "airline/rm_200_4_1.2_8.0.txt")

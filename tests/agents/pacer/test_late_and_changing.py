@@ -30,6 +30,7 @@ def test_chance_among_many_resources_is_not_taken_for_a_change():
     assert mean_share("BwK-Stochastic-v0", n_resources=50) > 0.975
 
 
+@pytest.mark.slow
 def test_it_follows_arms_that_swap():
     assert mean_share("BwK-Stochastic-v0", changes={"at": 4000, "swap": list(range(10))}) > 0.95
 

@@ -43,6 +43,7 @@ def test_each_lives_on_stock_that_arms_give_back(name, budget):
     assert share(Workshop(budget), name) > 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIVALS)
 def test_each_waits_for_deliveries(name):
     env = gym.make("BwK-LMMP-v0", budget=100, restock={1000: 150, 3000: 250})

@@ -31,10 +31,12 @@ def easy_env(horizon):
     )
 
 
+@pytest.mark.slow
 def test_learns_online():
     assert share(easy_env(2500), "ppo") > 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ppo", "ppo-masked"])
 def test_pretraining_helps_is_labelled_and_leaves_the_environment_alone(name):
     env = easy_env(100)

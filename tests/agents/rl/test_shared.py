@@ -32,11 +32,13 @@ def test_learns_online_even_from_late_feedback():
     assert result.expected_reward > 0.55 * result.optimum  # Random play earns 36%.
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_delivery_rather_than_overdraw():
     env = gym.make("BwK-LMMP-v0", horizon=600, budget=20, restock={300: 40})
     assert bwk_gym.rollout(env, bwk_gym.make_agent("ppo-shared", env)).rounds > 300
 
 
+@pytest.mark.slow
 def test_pretraining_finds_the_thrifty_arm_and_leaves_the_environment_alone():
     env = two_arms(400)
     agent = bwk_gym.make_agent("ppo-shared", env, pretrain_steps=10_000, n_envs=16)
@@ -52,6 +54,7 @@ def test_pretraining_counts_no_overdrawn_pull_towards_a_share():
     assert agent.prices.means[0, -1] == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_it_saves_stock_for_the_fare_that_comes_late():
     probs = [[1, 0]] * 5 + [[0, 1]] * 5
     env = gym.make("BwK-Network-v0", fares=[1, 4], usage=[[1], [1]], arrival_probs=probs, budget=5)

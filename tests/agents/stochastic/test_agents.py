@@ -107,6 +107,7 @@ def test_primal_dual_matches_a_literal_transcription():
         seen[action].append([reward, *info["consumption"]])
 
 
+@pytest.mark.slow
 def test_on_the_worked_instance_adapting_beats_the_static_lp_at_the_defaults():
     env = make(instance="worked")
     adaptive, static = (np.mean([share(env, n, seed) for seed in range(3)]) for n in NAMES[1:3])

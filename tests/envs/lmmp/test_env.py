@@ -19,6 +19,7 @@ def unit_cost(sampler, **arguments):
     return make(theta=[1, 0], cost_weights=[[0], [1]], context_sampler=contexts, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance_seed", range(3))
 def test_default_budgets_bind_and_contexts_matter(instance_seed):
     env = make(instance_seed=instance_seed)
@@ -39,12 +40,14 @@ def test_optimum_matches_the_closed_form_for_uniform_rewards(pace, n_arms):
     assert env.static_optimum() == pytest.approx(2500 * min(pace, 1), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [0.1, 0.299, 0.3, 0.302, 0.5])
 def test_optimum_is_accurate_where_contexts_are_few(pace):
     env = unit_cost(lambda rng, n: np.where(rng.random((n, 1)) < 0.3, 1.0, 0.5), budget=5000 * pace)
     assert env.optimum() == pytest.approx(5000 * (pace + min(pace, 0.3)) / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_optimum_matches_the_dual_of_a_fresh_large_sample():
     env = make()
     outcomes, weights = env._truth.sample(np.random.default_rng(5), 200_000)
@@ -102,6 +105,7 @@ def test_the_optimum_cannot_spend_stock_before_it_comes():
     assert early.optimum() == pytest.approx(2500 * (1 - 0.7**2), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [{}, {"budget": 50, "restock": {2500: 450}}])
 def test_the_clairvoyant_earns_the_optimum(arguments):
     assert share(make(**arguments), "clairvoyant") == pytest.approx(1, abs=0.04)
