@@ -33,7 +33,8 @@ class DualDescent(SamplingAgent):
 
     Departures from the paper: outcomes that the request does not state are drawn from a posterior.
     The pace is that of what is left, and the step is in units of the mean reward so far. Where
-    a cost comes without its reward, the prices step on the reward that was to be expected.
+    a cost comes without its reward, the prices step on the reward that was to be expected. The rest
+    has not been checked against the paper's full text.
     """
 
     name = "dual-descent"

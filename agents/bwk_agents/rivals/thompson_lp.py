@@ -30,7 +30,8 @@ class ThompsonLp(SamplingAgent):
     draws for recent ones. It is then solved about 100 times an episode, and the agent takes the
     best arm at its shadow prices. With no budget, it is plain Thompson sampling.
 
-    The posterior is Gaussian, and the treatment of requests that differ is our own.
+    The posterior is Gaussian, and the treatment of requests that differ is our own. The rest has
+    not been checked against that paper's full text.
     """
 
     name = "thompson-lp"
