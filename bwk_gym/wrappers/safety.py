@@ -7,7 +7,6 @@ import gymnasium as gym
 from bwk_gym.envs.base import budget_env
 from bwk_gym.support import checks
 from bwk_gym.support.aliases import Array, Info
-from bwk_gym.targets import name_in
 
 
 class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArgs):
@@ -43,8 +42,11 @@ class SafetyCost(gym.Wrapper[Any, int, Any, int], gym.utils.RecordConstructorArg
         if not (names := problem.resource_names):
             raise ValueError("SafetyCost needs a problem with a budget, and this one has none.")
         self._resource = 0 if len(names) == 1 else None
-        if resource is not None:
-            self._resource = names.index(name_in("resource", resource, names))
+        if isinstance(resource, str):
+            self._resource = names.index(checks.one_of("resource", resource, names))
+        elif resource is not None:
+            checks.number("resource", resource, low=0, high=len(names) - 1)
+            self._resource = checks.whole("resource", resource, low=0)
         self._overdraft_cost = checks.number("overdraft_cost", overdraft_cost, low=0)
         self._start()
 

@@ -47,12 +47,6 @@ def test_bad_arguments_are_refused():
             SafetyCost(gym.make("BwK-LMMP-v0"), resource)
 
 
-def test_a_number_is_a_resources_name_before_it_is_a_position():
-    ratings = {str(item): np.arange(20) % item for item in (3, 1, 2)}
-    env = gym.make("BwK-Ratings-v0", path=ratings, items="1,2,3", n_features=0, budget=[5, 6, 7])
-    assert [SafetyCost(env, resource).cost_limit for resource in (1, 3, 0)] == [5, 7, 5]
-
-
 def test_the_limit_counts_the_refills():
     env = SafetyCost(gym.make("BwK-LMMP-v0", horizon=101, budget=2, refill=0.5), 0)
     assert env.cost_limit == 52
