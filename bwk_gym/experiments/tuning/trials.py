@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -103,15 +103,16 @@ def _mean_share(store: Store, runs: list[Run]) -> float:
     one that missed a target comes just before those.
     """
     regret = optimum = 0.0
-    excesses: Counter[str] = Counter()
+    excesses: dict[int, float] = defaultdict(float)  # By place, as a level may vary by instance.
     for run in runs:
         figures = store.figures(run.key)
         if figures is None:
             return -math.inf
         regret += figures["regret"]
         optimum += abs(figures["optimum"])
-        for name in (name.partition("|")[2] for name in figures if name.startswith("shortfall|")):
-            excesses[name] += figures[f"shortfall|{name}"] - figures[f"tolerance|{name}"]  # type: ignore[assignment]
+        targets = (name.partition("|")[2] for name in figures if name.startswith("shortfall|"))
+        for place, target in enumerate(targets):
+            excesses[place] += figures[f"shortfall|{target}"] - figures[f"tolerance|{target}"]
     if (excess := max(excesses.values(), default=0)) > 0:
         return _MISSED * (1 + excess)
     return 1 - regret / (optimum or 1.0)

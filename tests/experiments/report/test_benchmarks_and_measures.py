@@ -114,9 +114,23 @@ from bwk_gym.envs.stochastic.env import StochasticEnv
 
 class Owed(StochasticEnv):
     def __init__(self, *, instance_seed=0):
-        share = Target(arm=0, at_least=[0.2, 0.3, 0.4][instance_seed], tolerance=0.1)
+        share = Target(arm=0, at_least=[0.2, 0.3, 0.4][instance_seed % 3], tolerance=0.1)
         arms = {"rewards": [0.1, 1], "costs": [0, 0], "horizon": 3000}
         super().__init__(**arms, targets=share, instance_seed=instance_seed)
+"""
+
+CYCLING = """
+class Cycling:
+    def __init__(self, problem, seed=0, every=2):
+        self.every, self.round = every, 0
+
+    def act(self, obs):
+        self.round += 1
+        return int(self.round % self.every > 0)
+
+    def update(self, obs, action, reward, info): ...
+
+    def end_episode(self): ...
 """
 
 
@@ -134,3 +148,13 @@ def test_a_target_whose_level_differs_by_instance_is_judged_over_all_of_them(wor
     }
     assert board[f"attained|{name}"][0] == pytest.approx(1 / 3, abs=0.02)
     assert "at the end counts. This is instance seed 0 alone" in outputs(workspace / "out")[0]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_tuning_too_judges_such_a_target_over_all_instances(workspace):
+    (workspace / "owed.py").write_text(OWED)
+    agent = {"name": "mine:Cycling", "tune": {"every": [2, 3]}}
+    (workspace / "mine.py").write_text(CYCLING)
+    spec = study({"id": "owed:Owed"}, instance_seeds=1, seeds=1, tuning={"seeds": 3})
+    runs = run_study(spec | {"agent": [agent]}, "out", progress=False)
+    assert runs["agent_arguments"].tolist() == ['{"every": 3}']
