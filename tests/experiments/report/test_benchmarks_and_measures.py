@@ -121,6 +121,8 @@ class Owed(StochasticEnv):
 
 CYCLING = """
 class Cycling:
+    sees_targets = True
+
     def __init__(self, problem, seed=0, every=2):
         self.every, self.round = every, 0
 
