@@ -119,9 +119,8 @@ def _told(journal: Journal, row: Row, outcome: Outcome, cautions: list[_Caution]
     has_cost = cost is not None and (has_reward or row.state & rows.COST_REPORTED)
     if (has_reward and reward != row.reward) or (has_cost and cost != row.cost):
         known = f"reward {row.reward:g} and " if row.state & rows.REWARD_REPORTED else ""
-        text = (
-            f"{row.key!r} was already reported, with {known}cost {row.cost}. That report stands; "
-        )
+        paid = ", ".join(f"{amount:g}" for amount in row.cost or ())
+        text = f"{row.key!r} was already reported, with {known}cost {paid}. That report stands; "
         cautions.append(("repeated", f"{text}correct it with amend()."))
     cost = None if has_cost else cost
     if has_reward or (reward is None and cost is None):

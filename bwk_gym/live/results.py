@@ -63,7 +63,7 @@ class Status:
     limits: tuple[dict[str, Any], ...] = ()
     """For each `limit`: the label that it is `per`, the `end` of its period, and its `accounts`,
     which give each value of the label its `amount`, what is `used` and what is `remaining`. It
-    lists at most 100, and says if it `has_more`. A limit without a label has one account, `""`.
+    lists the fullest 100, and says if it `has_more`. A limit without a label has one account, `""`.
     """
     targets: tuple[dict[str, Any], ...] = ()
     """For each `target`: its `level`, what this period has `attained`, and whether that has `met`

@@ -18,6 +18,7 @@ from bwk_gym.live.limits import Cap
 from bwk_gym.live.periods import read_zone
 from bwk_gym.live.policy import pacing
 from bwk_gym.live.results import Status
+from bwk_gym.live.storage.packing import compact
 from bwk_gym.live.storage.schema import Query
 from bwk_gym.support import checks
 
@@ -99,6 +100,7 @@ class Reader:
         if books.is_over:
             journal = store.renewal(call, books)
             books = replace(books.plus(journal.adds), terms=journal.terms)
+        books = replace(books, terms=books.terms_at_first_request())
         return books, {account[:2]: account[3] for account in change.accounts}
 
     def _drift(self, call: Call, books: Books) -> dict[str, str]:
@@ -115,25 +117,32 @@ class Reader:
         self, call: Call, books: Books, cap: Cap, labels: dict[str, str], released: Any
     ) -> dict[str, Any]:
         ((start, end), book), limit = cap.window(books.now), cap.limit
-        if is_one := limit.per is None or limit.per in labels:
+        if limit.per is None or limit.per in labels:
             label = cap.label(labels)
             found = self._store.rows(call, "account", book=book, label=label) or [(label, 0, 0)]
         else:
-            found = self._store.rows(
-                call, "first accounts", book=book, rows=MOST_ACCOUNTS_SHOWN + 1
-            )
+            # An account with an amount of its own may be full, however little it has used.
+            apart = list(limit.exceptions or ())
+            most = MOST_ACCOUNTS_SHOWN + len(apart) + 1
+            found = self._store.rows(call, "most used accounts", book=book, rows=most)
+            found += self._store.rows(call, "accounts", book=book, labels=compact(apart))
         accounts = {}
-        for label, stored, _ in found[:MOST_ACCOUNTS_SHOWN]:
+        for label, stored, _ in found:
             amount, used = cap.amount(label), inexact(int(stored) + released.get((book, label), 0))
             accounts[label] = {"amount": amount, "used": used, "remaining": max(amount - used, 0.0)}
+        fullest = sorted(accounts.items(), key=lambda each: (-_fullness(each[1]), each[0]))
         zone = read_zone(books.settings.timezone)
         return {
             "limit": str(limit),
             "per": limit.per,
             "end": dt.datetime.fromtimestamp(end, zone) if start else None,
-            "accounts": accounts,
-            "has_more": not is_one and len(found) > MOST_ACCOUNTS_SHOWN,
+            "accounts": dict(fullest[:MOST_ACCOUNTS_SHOWN]),
+            "has_more": len(accounts) > MOST_ACCOUNTS_SHOWN,
         }
+
+
+def _fullness(account: dict[str, float]) -> float:
+    return account["used"] / account["amount"] if account["amount"] else 1.0
 
 
 def _warnings(books: Books, drift: dict[str, str]) -> Iterator[str]:

@@ -21,6 +21,10 @@ _BRIEF = 0.08
 _EARLY, _ERRORS_EARLY, _MOST_EARLY = 0.02, 1.5, 0.3
 # So few requests say nothing of the shape.
 _FEW = 50
+# A first request is late after this share of the forecast, if that is more than chance explains.
+_IDLE, _LATE = 0.01, 5
+# A quiet start may be an outage or a new habit, so this share of what it missed is expected again.
+_EXPECTED_AGAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Traffic:
     time would blur a burst, and so would an average of two bursts that come at different hours.
     """
     since: float = 0.0
-    """When counting began, which in the first period is not its start."""
+    """When counting began, which is not the period's start if its first request was late."""
     error: float | None = None
     """By what share `total` usually misses. It is None for the user's guess."""
     latest: list[float] = field(default_factory=list)
@@ -52,6 +56,16 @@ class Traffic:
     def is_burst(self) -> bool:
         return self.burstiness > 0.5
 
+    def begun_at(self, now: float) -> Self:
+        """With the period's first request at `now`.
+
+        The wait for it, as for a launch or through an outage, says nothing of what is to come.
+        """
+        since = now if self.error is None else now - self.burstiness / 2
+        missed = self._share_by(since, False) - self._share_by(self.since, False)
+        is_late = missed > _IDLE and (self.error is None or missed * self.total > _LATE)
+        return replace(self, since=since) if is_late else self
+
     def to_come(self, now: float, seen: int, batch: int = 0, largest: int = 0) -> float:
         """After those `seen`, with their `largest` recent batch, and after a `batch` at hand.
 
@@ -64,7 +78,7 @@ class Traffic:
         early = _EARLY + _ERRORS_EARLY * max(self.error or 0.0, self.total**-0.5)
         total = self.total * (1 - self.burstiness * min(early, _MOST_EARLY))
         leeway = max(self.burstiness / 2, max(batch, largest) / total)
-        missed = self._share_by(self.since, False)
+        missed = self._missed(now, seen + batch)
         counted = missed + (seen + batch) / total
         done = min(max(counted, self._share_by(now - leeway)), self._share_by(now + leeway))
         if batch:  # What used to come at one moment is this batch, whatever its size is today.
@@ -80,11 +94,14 @@ class Traffic:
         if len(arrivals) == 0:
             return replace(self, since=0.0)
         total, times = float(seen), np.sort(arrivals).clip(self.since, 1)
-        if self.since and _busy_time(times) > 4 * _BRIEF * (1 - self.since):
+        if (share := self._missed(1.0, seen)) and _busy_time(times) > 4 * _BRIEF * (1 - self.since):
             # Steady traffic went on before counting began.
-            missed = self.total * self.since * self._level(seen, self.total * (1 - self.since))
-            counts, total = [0, *np.linspace(missed, missed + seen, STEPS + 1)], seen + missed
-            times = np.interp(np.linspace(0, total, STEPS + 1), counts, [0, *times])
+            missed = self.total * share * self._level(seen, self.total * (1 - share))
+            missed *= 1.0 if self.error is None else _EXPECTED_AGAIN
+            before = [time for time in self.times if time < self.since]
+            early = np.arange(len(before)) * missed / (STEPS * self._share_by(self.since, False))
+            counts, total = [*early, *np.linspace(missed, missed + seen, STEPS + 1)], seen + missed
+            times = np.interp(np.linspace(0, total, STEPS + 1), counts, [*before, *times])
         error = 0.0
         if self.error is not None:
             error = (self.error + abs(math.log(total / self.total))) / 2
@@ -96,6 +113,13 @@ class Traffic:
             # One busy night is not believed: a burst that is overrated leaves its budget unspent.
             total = min(total, max(self.latest))
         return type(self)(total, times.tolist(), 0.0, error, latest)
+
+    def _missed(self, now: float, seen: int) -> float:
+        """The share that was due before counting began, less what has come since, only late."""
+        due = self._share_by(self.since, False)
+        if self.error is None:
+            return due
+        return min(due, max(self._share_by(now) - seen / self.total, 0.0))
 
     def _share_by(self, moment: float, is_inclusive: bool = True) -> float:
         times = self.times

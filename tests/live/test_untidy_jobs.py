@@ -1,10 +1,13 @@
 """What real jobs do: late launches, odd nights, reused keys, half-reported outcomes and typos."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from bwk_gym.live import Allocator, Limit
+from bwk_gym.live.traffic import STEPS, Traffic
 from tests.helpers import refused
 from tests.live.shops import ANN, APRIL, CUSTOMERS, DAY, HOUR, PRICES, create, give, money, visitors
 
@@ -24,6 +27,27 @@ def test_the_wait_for_the_launch_is_not_taken_for_low_traffic(make, clock):
     shop = make(period="month", budget=3000, requests=6000)
     spent = nightly_spending(shop, clock, dict.fromkeys(range(15, 30), 200))
     assert spent[1:] == pytest.approx([200] * 14, rel=0.2)
+
+
+@pytest.mark.parametrize("opening_hours", [[0, 0, 12, 0], [12, 12, 12, 12]])
+def test_a_quiet_morning_is_not_taken_for_a_quiet_day(make, clock, opening_hours):
+    shop = make(period="day", requests=96)
+    for day, opening in enumerate(opening_hours):
+        for quarter in range(4 * opening, 96):
+            clock.now = APRIL + day * DAY + quarter * HOUR / 4
+            if quarter in (48, 52, 72):
+                assert shop.status().requests_left == pytest.approx(96 - quarter, rel=0.5)
+            shop.decide()
+
+
+@pytest.mark.parametrize("hours_late", [0.1, 5])
+def test_a_late_first_batch_is_not_taken_for_a_missed_one(hours_late):
+    nights = (np.arange(7) + 2 / 24) / 7
+    traffic = Traffic(700, np.quantile(nights.repeat(100), np.linspace(0, 1, STEPS + 1)).tolist())
+    traffic = replace(traffic, error=0.0).begun_at(nights[0] + hours_late / 168)
+    for night, moment in enumerate(nights + hours_late / 168):
+        left = traffic.to_come(moment, 100 * night, batch=100, largest=100)
+        assert left == pytest.approx(600 - 100 * night, abs=15)
 
 
 @pytest.mark.slow
@@ -76,6 +100,20 @@ def test_a_binding_limit_leaves_room_to_explore(make):
     given = shop.decide_many(visitors(3000), labels="region")
     assert given["arm"].map(PRICES).sum() > 800
     assert (given["probability"] == 1).mean() < 0.15
+
+
+def test_the_status_lists_the_fullest_of_many_accounts(database, clock):
+    limit = Limit(20, per="customer", exceptions={"vip": 1000, "wary": 1})
+    arguments = {"arms": ["mail"], "fallback": None, "most_cost": 1, "budget": 1000}
+    counts = dict.fromkeys(map(str, range(105)), 2) | {"wary": 1, "vip": 12, "zoe": 10, "yan": 9}
+    with create(database, clock, **arguments, limits=[limit]) as shop:
+        for customer, count in counts.items():
+            for _ in range(count):
+                shop.decide(labels={"customer": customer})
+        (found,) = shop.status().limits
+    assert list(found["accounts"])[:3] == ["wary", "zoe", "yan"]
+    assert (len(found["accounts"]), found["has_more"]) == (100, True)
+    assert "vip" not in found["accounts"]
 
 
 def test_a_reused_key_is_not_taken_for_a_repeat(make):

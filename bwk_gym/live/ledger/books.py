@@ -62,6 +62,12 @@ class Books:
         start, end = self.terms.start, self.terms.end
         return 0.0 if end is None else (self.now - start) / (end - start)
 
+    def terms_at_first_request(self) -> Terms:
+        """The same object, unless the period's first request is overdue."""
+        traffic = self.terms.traffic
+        begun = traffic if self[".seen"] else traffic.begun_at(self.progress)
+        return self.terms if begun is traffic else replace(self.terms, traffic=begun)
+
     @property
     def reward_sizes(self) -> RewardSizes:
         if self._sizes is None:

@@ -27,7 +27,6 @@ CLOCK_TOLERANCE, _FAR_BEHIND, _FRESH = 300.0, 86_400.0, 5.0
 _EXPIRED_AT_ONCE = 500
 # Sweeps are this share of `expire_after` apart, so that most calls need none.
 _SWEEP_GAP = 1e-3
-_IDLE = 0.01  # Of a period
 
 Asking = Callable[[Terms, float], Sequence[Query]]
 
@@ -110,8 +109,8 @@ class Store:
             self.check_clock(books.terms, true_time)
             if books.is_over:
                 self.commit(call, self.renewal(call, books))
-            elif not books["decisions"] and books.progress > books.terms.traffic.since + _IDLE:
-                self.commit(call, _launch(books))
+            elif (terms := books.terms_at_first_request()) is not books.terms:
+                self.commit(call, _late_start(books, terms))
             elif may_sweep and books.now >= self._next_due and self._sweep(call, books):
                 may_sweep = call.is_bulk
             else:
@@ -224,10 +223,8 @@ class Store:
         return low
 
 
-def _launch(books: Books) -> Journal:
-    """The wait for the first request says nothing of the traffic, so counting starts anew."""
-    journal, traffic = Journal(books), replace(books.terms.traffic, since=books.progress)
-    journal.set_terms(replace(books.terms, traffic=traffic))
+def _late_start(books: Books, terms: Terms) -> Journal:
+    (journal := Journal(books)).set_terms(terms)
     journal.hold_still()
     return journal
 

@@ -95,12 +95,11 @@ def limit(found: dict[str, Any], quote: Quote, most_rows: int) -> tuple[str, Row
         text += " Nothing is used yet."
     elif found["has_more"] or len(accounts) > most_rows:
         text += f" These are the {min(most_rows, len(accounts))} fullest of "
-        text += f"{'the first ' * found['has_more']}{len(accounts)} accounts."
-    fullest = sorted(accounts.items(), key=lambda each: -_fullness(each[1]))
+        text += f"{'more than ' * found['has_more']}{len(accounts)} accounts."
     return text, [
         {"Account": quote(label) if found["per"] else "All"}
         | {name.capitalize(): _figure(account[name]) for name in ("amount", "used", "remaining")}
-        for label, account in fullest[:most_rows]
+        for label, account in list(accounts.items())[:most_rows]
     ]
 
 
@@ -113,10 +112,6 @@ def targets(now: Status) -> Rows:
         }
         for target in now.targets
     ]
-
-
-def _fullness(account: dict[str, float]) -> float:
-    return account["used"] / account["amount"] if account["amount"] else 1.0
 
 
 def _figure(value: float | None) -> str:

@@ -57,7 +57,9 @@ def _reads(schema: Any) -> dict[str, Any]:
         ),
         "account": account.where(accounts.label == given("label")),
         "accounts": account.where(_among(schema, accounts.label, "labels")),
-        "first accounts": account.order_by(accounts.label).limit(given("rows")),
+        "most used accounts": account.order_by(
+            sql.cast(accounts.used, sql.Double).desc(), accounts.label
+        ).limit(given("rows")),
         "decision": sql.select(*made).where(row.key == given("key")),
         "decisions": sql.select(row.key, *made, row.encoding, row.context).where(
             _among(schema, row.key, "keys")
