@@ -67,7 +67,8 @@ def open_cluster(address: str, recipes: list[sources.Recipe]) -> Iterator[Backen
             client.register_plugin(inputs)
             yield functools.partial(_on_cluster, client)
         except Exception as error:  # Dask raises a bare Exception once its client has closed.
-            if client.status == "running" and not isinstance(error, CancelledError):
+            is_cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if client.status == "running" and not is_cut_off:
                 raise
             raise OSError(
                 f"The Dask scheduler at {address} was lost. Finished runs are kept; repeat the "
