@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bwk_gym import __version__
 from bwk_gym.cli.arguments import read_agents, read_assignments
 
 if TYPE_CHECKING:
@@ -54,7 +55,10 @@ def suite(
     blocks = [block | space for block in read_agents(agent or [], label or [])]
     chosen: dict[str, Any] = {"version": version, "quick": quick, "problems": problem or None}
     board = run_suite(blocks, out, **chosen, data=data, jobs=jobs, force=force)
-    print(f"{suite_name(version)}: shares of the optimum over {RUNS} runs, with 95% intervals.")
+    print(
+        f"{suite_name(version)}, in bwk-gym {__version__}: "
+        f"shares of the optimum over {RUNS} runs, with 95% intervals."
+    )
     if not blocks:
         for name, rows in board.groupby("problem", sort=False):
             _print_table(name, rows, "agent")

@@ -103,7 +103,9 @@ def _chosen(problems: str | Iterable[str] | None, version: int, quick: bool) -> 
     for name in names:
         if name in names_in(VERSIONS[-1]) and (since := PROBLEMS[name].since) > version:
             raise ValueError(f"{name} is a problem of {suite_name(since)}; give that version.")
-    return [checks.one_of("quick problem" if quick else "problem", name, known) for name in names]
+        if name in names_in(version) and name not in known:
+            raise ValueError(f"{name} needs a file of real data; leave out --quick.")
+    return [checks.one_of("problem", name, known) for name in names]
 
 
 def _blocks(agents: Iterable[Any]) -> list[dict[str, Any]]:

@@ -84,7 +84,7 @@ def test_other_runs_are_not_ranked_against_the_stored_ones(monkeypatch):
         ({"problems": "floor"}, "BwK-Suite-v2; give that version"),
         ({"version": 3}, "the latest is 2"),
         ({"problems": []}, "at least one"),
-        ({"problems": "jester", "quick": True}, "quick problem"),
+        ({"problems": "jester", "quick": True}, "needs a file of real data"),
         ({"agents": [dict], "quick": True}, "my_file:MyAgent"),
         ({"agents": dict, "quick": True}, "my_file:MyAgent"),
         ({"agents": "pacr", "quick": True}, "pacer"),
