@@ -5,6 +5,7 @@ import os
 import random
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -45,6 +46,15 @@ def _same_start(monkeypatch, tmp_path_factory):
     np.random.seed(0)
     monkeypatch.setenv("BWK_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
     monkeypatch.setenv("COLUMNS", "100")
+
+
+@pytest.fixture
+def own_parts_forgotten():
+    """What a test registers with Pacer would otherwise meet every later test."""
+    from bwk_agents.pacer.registry import BELIEFS, PLANNERS
+
+    with mock.patch.dict(BELIEFS), mock.patch.dict(PLANNERS):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,11 @@ ENV_IDS = [env_id for env_id in gym.registry if env_id.startswith("BwK-")]
 PATIENCE = 1800
 
 
+def is_method(value):
+    """Or a property's function. A cached property is the library's own, as in `Problem.goal`."""
+    return inspect.isroutine(value) and not isinstance(value, functools.cached_property)
+
+
 def small_env(env_id, horizon=150, **arguments):
     """An environment at its defaults, but with a short horizon where it can have one."""
     creator = gym.envs.registration.load_env_creator(gym.spec(env_id).entry_point)

@@ -26,6 +26,7 @@ WITH_EXAMPLES = [p for p in PAGES if blocks(p, "python") and p.parent.name != "t
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("own_parts_forgotten")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -16,7 +16,7 @@ import typer
 
 from bwk_gym import cli
 from bwk_gym.agent import agent_class, agent_names
-from tests.helpers import ENV_IDS
+from tests.helpers import ENV_IDS, is_method
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 MODULES = ["bwk_gym" + part for part in ("", ".envs", ".experiments", ".solvers", ".wrappers")]
@@ -35,7 +35,7 @@ def members(name, cls):
     for member, value in inspect.getmembers(cls):
         function = getattr(value, "fget", value)
         is_ours = (getattr(function, "__module__", None) or "").startswith("bwk_")
-        if is_ours and inspect.isroutine(function) and not member.startswith("_"):
+        if is_ours and is_method(function) and not member.startswith("_"):
             yield from call(f"{name}.{member}", function)
 
 

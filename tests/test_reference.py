@@ -13,7 +13,7 @@ import typer
 
 from bwk_gym import cli
 from bwk_gym.agent import agent_class, agent_names
-from tests.helpers import ENV_IDS
+from tests.helpers import ENV_IDS, is_method
 from tests.test_public_surface import MODULES
 
 griffe = pytest.importorskip("griffe", reason="needs the docs extra")
@@ -103,7 +103,7 @@ def test_every_method_and_property_is_explained(shown):
     for name, cls in exported():
         for member, value in inspect.getmembers(cls) if inspect.isclass(cls) else ():
             function = getattr(value, "fget", value)
-            if member[0] == "_" or not (is_ours(function) and inspect.isroutine(function)):
+            if member[0] == "_" or not (is_ours(function) and is_method(function)):
                 continue
             if any(hasattr(base, member) for base in cls.__mro__ if not is_ours(base)):
                 continue  # Gymnasium or Stable-Baselines3 defines it.

@@ -286,7 +286,6 @@ def test_a_users_own_environment_takes_targets():
         check_env(Forgetful)
 
 
-@pytest.mark.filterwarnings("ignore:optimum")
 @pytest.mark.parametrize("env_id", ["BwK-Stochastic-v0", "BwK-LMMP-v0", "BwK-Table-v0"])
 @pytest.mark.parametrize("stock", [{"refill": 0.01}, {"refill": 0.01, "capacity": 0.02}])
 def test_what_is_minimised_runs_out_only_if_it_is_given_a_budget(env_id, stock):
@@ -295,7 +294,8 @@ def test_what_is_minimised_runs_out_only_if_it_is_given_a_budget(env_id, stock):
     rules = {"targets": [Target("reward", at_least=1e-4)], "minimise": 0}
     rules |= {name: others + amount for name, amount in stock.items()}
     free = small_env(env_id, **rules)
-    assert bwk_gym.rollout(free, Steady(0, 1)).rounds == 150
+    free.reset(seed=0)
+    assert [free.step(0)[2] for _ in range(150)] == [False] * 149 + [True]
     assert free.reset(seed=0)[0]["budget"][1:] == pytest.approx(others[1:])
     limited = small_env(env_id, budget=others + 0.01, **rules)
     limited.reset(seed=0)

@@ -10,6 +10,8 @@ from bwk_agents.pacer.registry import BELIEFS
 from bwk_gym.live import Allocator
 from tests.helpers import play, refused, share, small_env
 
+pytestmark = pytest.mark.usefixtures("own_parts_forgotten")
+
 
 class Averages(Belief):
     saved = ("totals", "counts")
@@ -28,12 +30,6 @@ class Averages(Belief):
     def learn(self, obs, arm, outcome):
         self.totals[arm] += outcome
         self.counts[arm] += 1
-
-
-@pytest.fixture(autouse=True)
-def _unregister():
-    yield
-    BELIEFS.pop("averages", None)
 
 
 @pytest.mark.parametrize("env_id", ["BwK-Table-v0", "BwK-Logged-v0", "BwK-Pricing-v0"])
