@@ -17,7 +17,7 @@ PAPER_SHARE, PAPER_REGRET = "Share of paper's benchmark", "Regret to paper's ben
 SHORTER = {
     OVER_BEST_MIX: "Over best mix",
     "Share of optimum": "Of optimum",
-    PAPER_SHARE: "Of paper's",
+    PAPER_SHARE: "Of paper's benchmark",
 }
 SPENT, _TARGET = "Spent", "Target: "
 _NAMES = ("Agent", TIED_WITH, "Ties")
