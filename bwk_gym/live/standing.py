@@ -125,7 +125,8 @@ class Reader:
             apart = list(limit.exceptions or ())
             most = MOST_ACCOUNTS_SHOWN + len(apart) + 1
             found = self._store.rows(call, "most used accounts", book=book, rows=most)
-            found += self._store.rows(call, "accounts", book=book, labels=compact(apart))
+            if apart:
+                found += self._store.rows(call, "accounts", book=book, labels=compact(apart))
         accounts = {}
         for label, stored, _ in found:
             amount, used = cap.amount(label), inexact(int(stored) + released.get((book, label), 0))

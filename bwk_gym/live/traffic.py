@@ -117,7 +117,7 @@ class Traffic:
     def _missed(self, now: float, seen: int) -> float:
         """The share that was due before counting began, less what has come since, only late."""
         due = self._share_by(self.since, False)
-        if self.error is None:
+        if self.error is None or not due:
             return due
         return min(due, max(self._share_by(now) - seen / self.total, 0.0))
 
