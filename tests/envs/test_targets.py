@@ -295,7 +295,7 @@ def test_what_is_minimised_runs_out_only_if_it_is_given_a_budget(env_id, stock):
     rules |= {name: others + amount for name, amount in stock.items()}
     free = small_env(env_id, **rules)
     free.reset(seed=0)
-    assert [free.step(0)[2] for _ in range(150)] == [False] * 149 + [True]
+    assert [free.step(arm)[2] for arm in [0, 1] * 75] == [False] * 149 + [True]
     assert free.reset(seed=0)[0]["budget"][1:] == pytest.approx(others[1:])
     limited = small_env(env_id, budget=others + 0.01, **rules)
     limited.reset(seed=0)

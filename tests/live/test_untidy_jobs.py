@@ -1,7 +1,5 @@
 """What real jobs do: late launches, odd nights, reused keys, half-reported outcomes and typos."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,18 +31,20 @@ def test_the_wait_for_the_launch_is_not_taken_for_low_traffic(make, clock):
 def test_a_quiet_morning_is_not_taken_for_a_quiet_day(make, clock, opening_hours):
     shop = make(period="day", requests=96)
     for day, opening in enumerate(opening_hours):
+        # After an outage, only half of the morning that it took is expected again.
+        error = 0.5 if day and opening_hours[day - 1] > opening else 0.3
         for quarter in range(4 * opening, 96):
             clock.now = APRIL + day * DAY + quarter * HOUR / 4
             if quarter in (48, 52, 72):
-                assert shop.status().requests_left == pytest.approx(96 - quarter, rel=0.5)
+                assert shop.status().requests_left == pytest.approx(96 - quarter, rel=error)
             shop.decide()
 
 
 @pytest.mark.parametrize("hours_late", [0.1, 5])
 def test_a_late_first_batch_is_not_taken_for_a_missed_one(hours_late):
     nights = (np.arange(7) + 2 / 24) / 7
-    traffic = Traffic(700, np.quantile(nights.repeat(100), np.linspace(0, 1, STEPS + 1)).tolist())
-    traffic = replace(traffic, error=0.0).begun_at(nights[0] + hours_late / 168)
+    times = np.quantile(nights.repeat(100), np.linspace(0, 1, STEPS + 1)).tolist()
+    traffic = Traffic(700, times, error=0.0).begun_at(nights[0] + hours_late / 168)
     for night, moment in enumerate(nights + hours_late / 168):
         left = traffic.to_come(moment, 100 * night, batch=100, largest=100)
         assert left == pytest.approx(600 - 100 * night, abs=15)
